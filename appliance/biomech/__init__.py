@@ -1,0 +1,1 @@
+"""The musculoskeletal model: kinematics, dynamics and muscles. May import `geometry` and `signals`."""

@@ -1,0 +1,1 @@
+"""Repetitions, range, smoothness and agreement statistics. Mathematics only; may import `signals`."""

@@ -1,0 +1,1 @@
+"""Reading and writing files. May import the mathematics and `methods`."""

@@ -1,0 +1,1 @@
+"""Poses, cameras, triangulation and calibration. Mathematics only: no file, clock or thread."""

@@ -1,0 +1,1 @@
+"""Configuration, assessments, supervision, the store and health. May import all but `cli`."""

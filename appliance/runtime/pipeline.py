@@ -1,0 +1,76 @@
+"""The one path from samples to a result, which `analyse`, the daemon and the demo share."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from appliance.errors import NotMeasurableError
+from appliance.methods.base import MethodSpec, Setup
+from appliance.methods.result import Estimate, Notice, Points, Result
+from appliance.runtime.live_track import LiveTrack
+from appliance.samples import Frame, Reading, Sample
+from appliance.sources.recording import Recording
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished measurement."""
+
+    spec: MethodSpec[Any]
+    setup: Setup[Any]
+    result: Result
+    live: Points
+    """The points as they were estimated at each moment."""
+
+
+class Pipeline:
+    """Drives one method through one assessment."""
+
+    def __init__(
+        self, spec: MethodSpec[Any], setup: Setup[Any], record: Callable[[Reading], None] | None = None
+    ) -> None:
+        """`record` is given each reading, and the detections of each image, before the method is."""
+        self._spec, self._setup, self._record = spec, setup, record
+        self._method = spec.build(setup)
+        self._live = LiveTrack()
+        self._failure: NotMeasurableError | None = None
+
+    def feed(self, sample: Sample) -> Estimate | None:
+        """Take the next sample. Once the method has given up, one estimate says `done`, and no more follow."""
+        if self._failure:
+            return None
+        try:
+            reading = self._method.detect(sample) if isinstance(sample, Frame) else sample
+            if self._record:
+                self._record(reading)
+            estimate = self._method.observe(reading)
+        except NotMeasurableError as failure:
+            self._failure = failure
+            return Estimate(sample.time_s, quality="failed", done=True)
+        if estimate is not None:
+            self._live.append(estimate)
+        return estimate
+
+    def finish(self, notices: Iterable[Notice] = ()) -> Outcome:
+        """The result, with what the sources noticed among its warnings."""
+        try:
+            if self._failure:
+                raise self._failure
+            result = self._method.finish()
+        except NotMeasurableError as failure:
+            warning = Notice(failure.code, failure.message)
+            result = Result(f"Could not measure. {failure.message}", warnings=(warning,), failed=True)
+        result = replace(result, warnings=(*result.warnings, *notices))
+        names = result.points.names if result.points else ()
+        return Outcome(self._spec, self._setup, result, self._live.points(names))
+
+
+def measure(recording: Recording, progress: Callable[[float], None] | None = None) -> Outcome:
+    """Run a whole recording as fast as it can go. `progress` is given the seconds done so far."""
+    pipeline = Pipeline(recording.spec, recording.setup)
+    start_s = None
+    for sample in recording.samples():
+        start_s = sample.time_s if start_s is None else start_s
+        if pipeline.feed(sample) is not None and progress:
+            progress(sample.time_s - start_s)
+    return pipeline.finish(recording.notices)

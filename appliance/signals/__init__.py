@@ -1,0 +1,1 @@
+"""Filters, clocks, IMU orientation and EMG. Mathematics only; may import `geometry`."""

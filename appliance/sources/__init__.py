@@ -1,0 +1,1 @@
+"""Recordings and devices, as samples in time order. May import `formats` and the mathematics."""

@@ -1,0 +1,31 @@
+"""A method's setup together with its samples, from a trial or from the simulator."""
+
+import heapq
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from appliance.methods.base import MethodSpec, Setup
+from appliance.methods.result import Notice
+from appliance.samples import Sample
+
+
+@dataclass(frozen=True)
+class Recording:
+    spec: MethodSpec[Any]
+    setup: Setup[Any]
+    samples: Callable[[], Iterator[Sample]]
+    """Each call starts again from the first sample."""
+    duration_s: float
+    notices: list[Notice] = field(default_factory=list)
+    """What the sources noticed about the data. Complete once the samples have been read."""
+
+
+def sample_order(sample: Sample) -> tuple[float, str]:
+    """The one order in which methods are fed: by time, and by role at equal times."""
+    return sample.time_s, sample.role
+
+
+def merge_samples(streams: Iterable[Iterable[Sample]]) -> Iterator[Sample]:
+    """Merge streams that are each in time order."""
+    return heapq.merge(*streams, key=sample_order)
