@@ -36,7 +36,7 @@ class Pipeline:
         self._failure: NotMeasurableError | None = None
 
     def feed(self, sample: Sample) -> Estimate | None:
-        """Take the next sample. Once the method has given up, one estimate says `done`, and no more follow."""
+        """Take the next sample. If the method gives up, one estimate says `done`, and no more follow."""
         if self._failure:
             return None
         try:

@@ -1,0 +1,56 @@
+"""Where the daemon's samples come from: devices, a trial played at true speed, or the simulated patient."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+from appliance.methods.base import MethodSpec, Setup
+from appliance.methods.result import Notice
+from appliance.samples import Frame, InputKind, Sample
+
+
+@dataclass(frozen=True)
+class DeviceStatus:
+    id: str
+    """Stable across plugging and restarts: the serial number where there is one."""
+    name: str
+    kind: InputKind
+    state: Literal["opening", "ok", "lost", "fault"]
+    role: str | None = None
+    problem: str | None = None
+    """What is wrong and how to cure it."""
+    rate_hz: float | None = None
+    dropped_frames: int = 0
+
+
+class Feed(Protocol):
+    """The samples of one assessment."""
+
+    @property
+    def setup(self) -> Setup[Any]: ...
+
+    def read(self, timeout_s: float) -> list[Sample] | None:
+        """What has arrived, in `sample_order` across calls. Empty after the timeout, and None at the end."""
+
+    def captured_at(self, time_s: float) -> float:
+        """A sample's time on `time.monotonic()`."""
+
+    def close(self) -> list[Notice]:
+        """Stop, and say what went wrong with the data."""
+
+
+class Rig(Protocol):
+    """Safe to call from any thread. Only `open` and `close` may block."""
+
+    def devices(self) -> list[DeviceStatus]: ...
+
+    def methods(self) -> list[str]:
+        """The methods that what is attached allows."""
+
+    def open(self, spec: MethodSpec[Any], subject: Mapping[str, Any], settings: Mapping[str, Any]) -> Feed:
+        """`subject` and `settings` override the rig's own tables, key by key. Raises `InputError`."""
+
+    def preview(self, role: str | None = None) -> Frame | None:
+        """A copy of the newest image of that camera, or of the first one, also between assessments."""
+
+    def close(self) -> None: ...
