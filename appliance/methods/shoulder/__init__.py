@@ -1,0 +1,55 @@
+"""Shoulder angles, torques and muscle forces (Ceglia et al. 2024).
+
+`tracking` turns a depth camera's images into labelled markers, and `mechanics` turns markers,
+EMG and the hand's load into the result, on the models of `biomech`.
+"""
+
+from appliance.methods.base import Input, Method, MethodSpec, Prompt, Setup
+from appliance.methods.shoulder.settings import ShoulderSettings
+from appliance.methods.shoulder.tracking.settings import PROMPTS as TRACKING_PROMPTS
+
+_PROMPTS = {
+    "get_ready": Prompt("Get ready to work the arm as hard as you safely can.", "Get ready to push"),
+    "push": Prompt("Now push and pull against the resistance, as hard as you safely can.", "Push hard now"),
+    "rest": Prompt("Stop, and let the arm rest.", "Rest"),
+    "exercise": Prompt("Do the exercise at your own pace.", "Do the exercise"),
+    "markers_hidden": Prompt("Keep the markers on the chest and the arm in view.", "Markers are hidden"),
+}
+
+_OPTIONAL = (
+    Input("emg", "Surface EMG of the muscles named in [shoulder.emg].", role="emg", at_least=0),
+    Input("emg", "The same EMG channels during a maximal effort.", role="emg_max", at_least=0),
+    Input("load", "The force and moment on the hand, as from a pedal.", role="load", at_least=0),
+)
+
+
+def _build(setup: Setup[ShoulderSettings]) -> Method:
+    if "depth_camera" in setup.inputs.values():
+        from appliance.methods.shoulder.tracking.method import DepthShoulder
+
+        return DepthShoulder(setup)
+    from appliance.methods.shoulder.mechanics import Mechanics
+
+    return Mechanics(setup)
+
+
+SPEC = MethodSpec(
+    name="shoulder",
+    title="Shoulder movement and muscle effort",
+    settings=ShoulderSettings,
+    layouts=(
+        (Input("markers", "Labelled markers on the trunk and the arm.", role="markers"), *_OPTIONAL),
+        (Input("depth_camera", "A depth camera that sees the white markers."), *_OPTIONAL),
+    ),
+    prompts={**_PROMPTS, **TRACKING_PROMPTS},
+    build=_build,
+    exercise_angles={
+        "humerus_elevation": "Arm elevation",
+        "shoulder_flexion": "Shoulder flexion",
+        "shoulder_abduction": "Shoulder abduction",
+        "humerus_rotation": "Shoulder external rotation",
+        "elbow_flexion": "Elbow flexion",
+    },
+    resources={"model": "body_model"},
+    exports=("trc", "c3d", "mot", "sto"),
+)
