@@ -102,7 +102,7 @@ def draw_limbs(
 
 def to_light(display: ArrayLike) -> NDArray[np.float32]:
     """Display values of 0 to 255 as light from 0 to 1, in which blur adds up."""
-    return (np.asarray(display, dtype=np.float32) / 255) ** GAMMA
+    return np.power(np.asarray(display) / 255, GAMMA, dtype=np.float32)
 
 
 def to_display(light: ArrayLike) -> Image:
