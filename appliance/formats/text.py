@@ -33,6 +33,16 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
 
 
+def read_start(path: Path, count: int) -> bytes:
+    """The first bytes, by which a format is recognised."""
+    require_file(path)
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+
+
 def require_file(path: Path) -> None:
     try:
         if path.is_file():

@@ -1,0 +1,23 @@
+"""A result in words, for the terminal."""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from appliance.outputs.report.wording import QUALITY_WORDS, measure_text
+
+
+def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
+    if summary["quality"] == "failed":
+        print(f"kinebox: {summary['headline']}", file=sys.stderr)
+        return
+    print(summary["headline"])
+    shown = [measure for measure in summary["measures"].values() if measure.get("label")]
+    width = max((len(measure["label"]) for measure in shown), default=0)
+    for measure in shown:
+        print(f"  {measure['label']:<{width}}  {measure_text(measure)}")
+    print(f"Quality: {summary['quality']}. {QUALITY_WORDS[summary['quality']]}")
+    for warning in summary["warnings"]:
+        print(f"  - {warning['message']}")
+    print(f"Report: {folder / 'report.html'}")

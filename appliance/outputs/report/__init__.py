@@ -1,0 +1,1 @@
+"""The report: one self-contained page for each result, the same for every method."""

@@ -1,0 +1,35 @@
+"""One input of a trial, opened."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from appliance.methods.result import Notice
+from appliance.samples import Sample
+
+if TYPE_CHECKING:
+    from appliance.geometry.camera import Camera
+
+
+@dataclass(frozen=True)
+class Stream:
+    samples: Callable[[], Iterator[Sample]]
+    start_s: float
+    end_s: float
+    device_clock: bool = False
+    """Whether its times count from when the device was switched on."""
+    notices: tuple[Notice, ...] = ()
+    size: tuple[int, int] | None = None
+    """The width and height of its images."""
+    camera: "Camera | None" = None
+    """The calibration that the file itself holds."""
+
+    def shifted(self, offset_s: float) -> "Stream":
+        if not offset_s:
+            return self
+
+        def samples() -> Iterator[Sample]:
+            # Rounding keeps equal times of two devices equal, whatever their clocks' origins.
+            return (replace(sample, time_s=round(sample.time_s + offset_s, 9)) for sample in self.samples())
+
+        return replace(self, samples=samples, start_s=self.start_s + offset_s, end_s=self.end_s + offset_s)
