@@ -35,9 +35,7 @@ def unit_key(unit: str) -> str:
 
 def is_unit(cell: str) -> bool:
     key = unit_key(cell)
-    return key in ("-", "1", "au", "ut", "deg", "rad", "unit") or any(
-        key in units for units in UNITS.values()
-    )
+    return key in ("-", "au", "ut", "deg", "rad", "unit") or any(key in units for units in UNITS.values())
 
 
 def split_unit(header: str) -> tuple[str, str]:

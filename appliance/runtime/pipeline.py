@@ -1,11 +1,13 @@
 """The one path from samples to a result, which `analyse`, the daemon and the demo share."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 from appliance.errors import NotMeasurableError
 from appliance.methods.base import MethodSpec, Setup
+from appliance.methods.clinical_measures import with_clinical_measures
 from appliance.methods.result import Estimate, Notice, Points, Result
 from appliance.runtime.live_track import LiveTrack
 from appliance.samples import Frame, Reading, Sample
@@ -34,6 +36,8 @@ class Pipeline:
         self._method = spec.build(setup)
         self._live = LiveTrack()
         self._failure: NotMeasurableError | None = None
+        self._prepared_s = -math.inf
+        self._exercising = False
 
     def feed(self, sample: Sample) -> Estimate | None:
         """Take the next sample. If the method gives up, one estimate says `done`, and no more follow."""
@@ -49,6 +53,10 @@ class Pipeline:
             return Estimate(sample.time_s, quality="failed", done=True)
         if estimate is not None:
             self._live.append(estimate)
+            if estimate.preparing and not self._exercising:
+                self._prepared_s = estimate.time_s
+            elif estimate.quality == "good":
+                self._exercising = True
         return estimate
 
     def finish(self, notices: Iterable[Notice] = ()) -> Outcome:
@@ -56,7 +64,9 @@ class Pipeline:
         try:
             if self._failure:
                 raise self._failure
-            result = self._method.finish()
+            result = with_clinical_measures(
+                self._method.finish(), self._spec.exercise_angles, self._prepared_s
+            )
         except NotMeasurableError as failure:
             warning = Notice(failure.code, failure.message)
             result = Result(f"Could not measure. {failure.message}", warnings=(warning,), failed=True)

@@ -1,0 +1,49 @@
+"""Knee and ankle landmarks from two IMUs (Wang et al. 2023).
+
+Segment frames follow the ISB: x forward, y up the segment, z to the right. The hip is the origin.
+"""
+
+from appliance.methods.base import Input, Method, MethodSpec, Prompt, Setup
+from appliance.methods.leg.settings import LegSettings
+
+
+def _build(setup: Setup[LegSettings]) -> Method:
+    from appliance.methods.leg.method import LegMethod
+
+    return LegMethod(setup)
+
+
+SPEC = MethodSpec(
+    name="leg",
+    title="Hip and knee",
+    settings=LegSettings,
+    layouts=(
+        (Input("imu", "A sensor on the thigh", "thigh"), Input("imu", "A sensor on the shank", "shank")),
+    ),
+    prompts={
+        "stand": Prompt("Stand tall and still, with your feet pointing forward.", "Stand tall and still"),
+        "squat": Prompt("Sink into a half squat, knees over your toes, and hold it.", "Half squat, and hold"),
+        "deeper": Prompt("Bend your knees further, and hold still.", "Squat deeper, and hold"),
+        "shallower": Prompt(
+            "Stand up, then squat only half way and hold still.", "Stand, then squat less deep"
+        ),
+        "straighter": Prompt(
+            "Stand up, then squat again without turning. Keep your knees pointing forward.",
+            "Stand, then squat with knees forward",
+        ),
+        "rise": Prompt("Good. Stand up again.", "Stand up again"),
+        "bend": Prompt(
+            "Bend and straighten your knee, as far as is comfortable.", "Bend and straighten the knee"
+        ),
+        "sensor_lost": Prompt(
+            "A sensor has gone quiet. Check that both are switched on.", "Check the sensors"
+        ),
+    },
+    build=_build,
+    exercise_angles={
+        "knee_flexion": "Knee flexion",
+        "hip_flexion": "Hip flexion",
+        "hip_adduction": "Hip adduction",
+    },
+    exports=("trc", "c3d"),
+)
