@@ -79,7 +79,8 @@ def _choose_sensor(signals: Signals, sensor: str | None) -> str:
         return sensors[0]
     if sensor is None:
         raise InputError(
-            f"{signals.path}: the file holds several sensors: {', '.join(sensors)}. Choose one in trial.toml, "
+            f"{signals.path}: the file holds several sensors: {', '.join(sensors)}. "
+            "Choose one in trial.toml, "
             f'as in {{ file = "{signals.path.name}", sensor = "{sensors[0]}" }}.'
         )
     for name in sensors:
@@ -125,7 +126,8 @@ def _quaternions(signals: Signals, kind: str, values: Array, time_s: Array) -> A
     # Loggers write zeros while they wait for the sensor.
     if (wrong := np.flatnonzero((np.abs(lengths - 1) > _QUATERNION_TOLERANCE) & (lengths != 0))).size:
         raise InputError(
-            f"{signals.path}: at {time_s[wrong[0]]:.10g} s the quaternion's length is {lengths[wrong[0]]:.3g}, "
+            f"{signals.path}: at {time_s[wrong[0]]:.10g} s the quaternion's length is "
+            f"{lengths[wrong[0]]:.3g}, "
             "not 1, so the row is damaged or truncated. Export qw, qx, qy, qz again, or delete that row."
         )
     return np.where(lengths[:, None] == 0, np.nan, values)

@@ -71,7 +71,10 @@ def _scale_to_metres(path: Path, positions: Array, unit: str) -> tuple[float, tu
     # A wrong header is out by a thousand. Centimetres would fit many sizes, so they are never assumed.
     for other, word in (("m", "metres"), ("mm", "millimetres")):
         if 3 * low <= size * UNITS["length"][other] <= high / 2:
-            message = f"{path.name} says that it is in {unit}, but the body's size shows {word}. It was read in {word}."
+            message = (
+                f"{path.name} says that it is in {unit}, but the body's size shows {word}. "
+                f"It was read in {word}."
+            )
             return UNITS["length"][other], (Notice("marker_units", message, doubt=False),)
     raise InputError(
         f"{path}: read in {unit}, the markers are {size * scale:.3g} m apart. Correct the file's unit."

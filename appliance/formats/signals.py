@@ -79,12 +79,14 @@ def increasing_rows(path: Path, time_s: Array, lines: Array) -> np.ndarray:
         )
     if (repeated := np.flatnonzero(steps == 0)).size > max(1, _MAX_REPEATED_TIMES * len(steps)):
         raise InputError(
-            f"{path}, line {lines[repeated[0] + 1]:.0f}: the time repeats, here and in {repeated.size - 1} more "
+            f"{path}, line {lines[repeated[0] + 1]:.0f}: "
+            f"the time repeats, here and in {repeated.size - 1} more "
             "rows. Export the times with more decimals, or remove them and give rate_hz."
         )
     if (jump := np.flatnonzero(steps > _MAX_GAP_S)).size:
         raise InputError(
-            f"{path}, line {lines[jump[0] + 1]:.0f}: time jumps by {steps[jump[0]]:.6g} s. If the times are not "
+            f"{path}, line {lines[jump[0] + 1]:.0f}: time jumps by {steps[jump[0]]:.6g} s. "
+            "If the times are not "
             "in seconds, name their unit, as in time_us. Otherwise split the file there."
         )
     return np.flatnonzero(np.concatenate([[True], steps > 0])[: len(time_s)])

@@ -79,7 +79,8 @@ class TextTable:
             )
         if (long := np.flatnonzero(np.isfinite(self.values[:, count:]).any(axis=1))).size:
             raise InputError(
-                f"{self.path}, line {self.lines[long[0]]:.0f}: the row has more values than the {count} names "
+                f"{self.path}, line {self.lines[long[0]]:.0f}: "
+                f"the row has more values than the {count} names "
                 "above it. If its numbers have decimal commas, save it with semicolons between the columns."
             )
 

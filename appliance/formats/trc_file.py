@@ -28,7 +28,8 @@ def read_trc(table: TextTable) -> tuple[Points, str]:
     stated = facts.get("numframes", "")
     if re.fullmatch(r"\d{1,9}", stated) and len(table.lines) < int(stated) - 1:
         raise InputError(
-            f"{table.path}: truncated after {len(table.lines)} of {stated} frames. Copy it again, or correct NumFrames."
+            f"{table.path}: truncated after {len(table.lines)} of {stated} frames. "
+            "Copy it again, or correct NumFrames."
         )
     time_s = _times(table, facts.get("datarate", ""))
     rows = increasing_rows(table.path, time_s, table.lines)

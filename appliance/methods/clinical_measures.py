@@ -81,7 +81,10 @@ def _rhythm(angles: Mapping[str, Array]) -> tuple[dict[str, Measure], list[Notic
         return {}, []
     rhythm = scapulohumeral_rhythm(angles["humerus_elevation"], angles["scapula_upward_rotation"])
     if rhythm is None:
-        message = "No scapulohumeral rhythm is given: it needs the arm raised well past 60°, and the scapula turning with it."
+        message = (
+            "No scapulohumeral rhythm is given: "
+            "it needs the arm raised well past 60°, and the scapula turning with it."
+        )
         return {}, [Notice("rhythm_withheld", message, doubt=False)]
     label = f"Scapulohumeral rhythm, from {rhythm.from_deg:.0f}° to {rhythm.to_deg:.0f}° of elevation"
     return {"scapulohumeral_rhythm": Measure(rhythm.ratio, "ratio", label=label)}, []

@@ -63,8 +63,10 @@ def rate_notices(role: str, time_s: Array) -> Iterator[Notice]:
     if late.mean() > _UNEVEN_SHARE:
         yield Notice(
             "variable_frame_rate",
-            f"The frame rate of '{role}' varies: it falls from {rate_of(np.cumsum([0, *steps[~late]])):.0f} to "
-            f"{1 / np.median(steps[late]):.0f} a second for {steps[late].sum():.1f} s in all. Each frame's true "
+            f"The frame rate of '{role}' varies: "
+            f"it falls from {rate_of(np.cumsum([0, *steps[~late]])):.0f} to "
+            f"{1 / np.median(steps[late]):.0f} a second for {steps[late].sum():.1f} s in all. "
+            "Each frame's true "
             "time was used. More light, or a fixed exposure, keeps the rate steady.",
             doubt=False,
         )
@@ -73,7 +75,10 @@ def rate_notices(role: str, time_s: Array) -> Iterator[Notice]:
 def _count_notices(role: str, counts: dict[str, int]) -> Iterator[Notice]:
     if len(set(counts.values())) > 1:
         listed = ", ".join(f"{count} {what}" for what, count in counts.items())
-        message = f"'{role}' has {listed}. They were paired from the start: check that none is missing before the end."
+        message = (
+            f"'{role}' has {listed}. They were paired from the start: "
+            "check that none is missing before the end."
+        )
         yield Notice("frame_counts_differ", message)
 
 

@@ -94,7 +94,8 @@ def _check_overlap(trial: Trial, streams: dict[str, Stream]) -> Iterator[Notice]
     for role, stream in streams.items():
         if stream.start_s > whole.end_s or stream.end_s < whole.start_s:
             raise InputError(
-                f"{trial.path}: '{role}' runs from {stream.start_s:.2f} to {stream.end_s:.2f} s and '{longest}' "
+                f"{trial.path}: '{role}' runs from {stream.start_s:.2f} to {stream.end_s:.2f} s and "
+                f"'{longest}' "
                 f"from {whole.start_s:.2f} to {whole.end_s:.2f} s, so one may be from another recording. "
                 "If they belong together, give one an offset_s."
             )

@@ -52,14 +52,18 @@ def check_hinge(axis: KneeAxis, thigh_from_shank: Array, anatomy: Anatomy) -> It
         if (apart := float(angle_between(found, usual))) > _FAR_AXIS_RAD:
             yield Notice(
                 "poor_calibration",
-                f"On the {role}, the knee's axis is {math.degrees(apart):.0f}° from where the calibration puts it. "
+                f"On the {role}, the knee's axis is {math.degrees(apart):.0f}° from where the calibration "
+                "puts it. "
                 "Tighten that sensor, and repeat the standing and squatting poses.",
             )
 
 
 def check_knee_angle(flexion_deg: Array) -> Iterator[Notice]:
     least, most = np.nanquantile(flexion_deg, [0.01, 0.99])
-    cure = "Check that the thigh's and shank's sensors are not swapped, and that the person stood tall at the start."
+    cure = (
+        "Check that the thigh's and shank's sensors are not swapped, and that the person stood tall at "
+        "the start."
+    )
     if least < _IMPOSSIBLE_KNEE_DEG:
         raise NotMeasurableError(
             "knee_bends_backwards", f"The knee seems to bend {-least:.0f}° backwards. {cure}"
@@ -84,5 +88,8 @@ def check_sensors(time_s: Array, segments: Array) -> Iterator[Notice]:
         first, last = changes[longest], changes[longest + 1] - 1
         other_moves = np.ptp(segments[first : last + 1, 1 - index], axis=0).max() > 0.2
         if time_s[last] - time_s[first] > _FROZEN_S and other_moves:
-            message = f"The {role}'s sensor gave one unchanging value for {time_s[last] - time_s[first]:.0f} s. Check it."
+            message = (
+                f"The {role}'s sensor gave one unchanging value for {time_s[last] - time_s[first]:.0f} s. "
+                "Check it."
+            )
             yield Notice("sensor_frozen", message)

@@ -30,12 +30,27 @@ _SWAPPED_RAD = math.radians(10)
 _RISE_WITHIN_S = 4.0
 
 _REFUSALS = {
-    "stand": "The leg was never still. Start by standing tall and still for two seconds, then hold a half squat.",
-    "squat": "No half squat was seen. After standing still, hold a half squat for two seconds. If the vendor's "
+    "stand": (
+"The leg was never still. Start by standing tall and still for two seconds, then hold a "
+"half squat."
+),
+    "squat": (
+"No half squat was seen. After standing still, hold a half squat for two seconds. "
+"If the vendor's "
+)
     'program has already calibrated the sensors, set orientations = "segment" under [leg].',
-    "deeper": "The half squat was too shallow. Stand still, then bend both the hip and the knee further, and hold.",
-    "shallower": "The thigh was level, as in sitting. Stand still, then hold a squat that is only half way down.",
-    "straighter": "The leg turned during the half squat. Keep the feet planted and the knees pointing forward.",
+    "deeper": (
+"The half squat was too shallow. "
+"Stand still, then bend both the hip and the knee further, and hold."
+),
+    "shallower": (
+"The thigh was level, as in sitting. "
+"Stand still, then hold a squat that is only half way down."
+),
+    "straighter": (
+"The leg turned during the half squat. "
+"Keep the feet planted and the knees pointing forward."
+),
 }
 
 

@@ -21,7 +21,8 @@ class LegSettings(Settings):
     orientations: Literal["sensor", "segment"] = Field(
         "sensor",
         description="`sensor`: strapped on at any angle, and the recording starts with standing and a half "
-        "squat. `segment`: the vendor has done that, and the quaternions are those of the ISB segment frames.",
+        "squat. `segment`: the vendor has done that, and the quaternions are those of the ISB "
+        "segment frames.",
     )
     correction: Literal["default", "paper", "none"] = Field(
         "default",
