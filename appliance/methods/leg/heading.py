@@ -28,7 +28,7 @@ class HeadingHold:
         self._share = _Share()
         self._turns = np.array([np.eye(3), np.eye(3)])
         self._steps: list[tuple[float, Array, Array, Array, float]] = []
-        """For the smoother: the time, predicted state, state, gain from the step before, and thigh's heading."""
+        """For the smoother: time, predicted state, state, gain from the step before, thigh's heading."""
 
     def update(self, time_s: float, segments: Array) -> Array:
         """The (2, 3, 3) orientations of thigh and shank, freed of the drift found so far."""

@@ -30,27 +30,12 @@ _SWAPPED_RAD = math.radians(10)
 _RISE_WITHIN_S = 4.0
 
 _REFUSALS = {
-    "stand": (
-"The leg was never still. Start by standing tall and still for two seconds, then hold a "
-"half squat."
-),
-    "squat": (
-"No half squat was seen. After standing still, hold a half squat for two seconds. "
-"If the vendor's "
-)
-    'program has already calibrated the sensors, set orientations = "segment" under [leg].',
-    "deeper": (
-"The half squat was too shallow. "
-"Stand still, then bend both the hip and the knee further, and hold."
-),
-    "shallower": (
-"The thigh was level, as in sitting. "
-"Stand still, then hold a squat that is only half way down."
-),
-    "straighter": (
-"The leg turned during the half squat. "
-"Keep the feet planted and the knees pointing forward."
-),
+    "stand": "The leg was never still. Stand tall and still for two seconds, then hold a half squat.",
+    "squat": "No half squat was seen. After standing still, hold a half squat for two seconds. If the "
+    'vendor has already calibrated the sensors, set orientations = "segment" under [leg].',
+    "deeper": "The half squat was too shallow. Stand still, then bend hip and knee further, and hold.",
+    "shallower": "The thigh was level, as in sitting. Stand still, then hold a squat only half way down.",
+    "straighter": "The leg turned in the half squat. Keep the feet planted and the knees pointing forward.",
 }
 
 
@@ -120,7 +105,7 @@ class PoseGuide:
 
 
 def _fault(standing: Array, squatting: Array) -> str | None:
-    """The prompt that would mend these two poses. Row 2 of an orientation is the vertical, as the sensor sees it."""
+    """The prompt that would mend these two poses. Row 2 of an orientation is the sensor's vertical."""
     tilts = angle_between(standing[:, 2], squatting[:, 2])
     if tilts.max() > _MOST_TILT_RAD:
         return "shallower"
