@@ -3,6 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.harness.fixtures import cleanup, listen, mosquitto, start_box, start_daemon  # noqa: F401
 from tests.support import SHARED
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -1,0 +1,1 @@
+"""The box's MQTT interface, under `kinebox/BOX/`. May import `runtime`."""

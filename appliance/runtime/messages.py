@@ -1,0 +1,200 @@
+"""Every payload that the box publishes, typed in one place. The JSON Schemas are made from these."""
+
+from typing import Any, Literal, NotRequired, TypeAlias
+
+from pydantic import ConfigDict, with_config
+from typing_extensions import TypedDict
+
+from appliance.methods.result import Quality
+from appliance.samples import InputKind
+
+SCHEMA = 1
+"""The version of the payloads. Adding a key does not change it."""
+
+Phase: TypeAlias = Literal["idle", "preparing", "measuring", "finishing", "fault"]
+Source: TypeAlias = Literal["devices", "trial", "simulator"]
+Topic: TypeAlias = Literal["state", "health", "live", "result"]
+
+_documented = with_config(ConfigDict(use_attribute_docstrings=True))
+
+
+@_documented
+class Device(TypedDict):
+    id: str
+    name: str
+    kind: InputKind
+    state: Literal["opening", "ok", "lost", "fault"]
+    role: str | None
+    problem: str | None
+    """What is wrong and how to cure it."""
+
+
+@_documented
+class Count(TypedDict):
+    """The repetitions so far. The result counts them again, over the whole recording."""
+
+    repetitions: int
+    angle: str | None
+    """The angle in which they are counted."""
+    target_repetitions: int | None
+    target_deg: float | None
+    on_target: int
+    """How many repetitions covered `target_deg`."""
+    target_reached: bool
+    """Whether the repetition under way has covered `target_deg`."""
+    trunk_cheating: bool
+    """Whether the trunk has moved further than the exercise allows."""
+
+
+@_documented
+class Running(TypedDict):
+    """The assessment in progress."""
+
+    id: str
+    method: str
+    person: str | None
+    exercise: str | None
+    """Its name in the home programme."""
+    quality: Quality | None
+    """Of the newest estimate: `failed` while tracking is lost."""
+    count: Count
+
+
+@_documented
+class LastResult(TypedDict):
+    id: str
+    method: str
+    quality: Quality
+    headline: str
+    repetitions: int
+
+
+@_documented
+class ProgrammeProgress(TypedDict):
+    id: str
+    version: int
+    exercises: int
+    next: int
+    """The exercise that the button starts, from 0."""
+    next_name: str
+    rounds_done: int
+
+
+@_documented
+class State(TypedDict):
+    """What the box is doing."""
+
+    schema: int
+    box: str
+    version: str
+    source: Source
+    phase: Phase
+    prompt: str | None
+    """What the person should do now."""
+    prompt_short: str | None
+    """The same in at most 40 characters."""
+    problem: str | None
+    """What is wrong and how to cure it."""
+    safe_mode: bool
+    """The configuration is bad, so the box measures nothing until it is corrected."""
+    connected: bool
+    """Whether the box has its broker."""
+    devices: list[Device]
+    methods: list[str]
+    """The methods that the devices allow."""
+    assessment: Running | None
+    last_result: LastResult | None
+    programme: ProgrammeProgress | None
+    parts: dict[str, Any]
+    """What other parts of the box report, by their name."""
+
+
+@_documented
+class Health(TypedDict):
+    """How the box is coping."""
+
+    schema: int
+    version: str
+    uptime_s: float
+    rates_hz: dict[str, float | None]
+    """Each device's true rate, by its id."""
+    dropped_frames: int
+    """Images that the devices delivered faster than they could be measured."""
+    latency_ms: float | None
+    """From capture to estimate, the 95th percentile since the last message."""
+    stalled: bool
+    """The measuring loop has stopped making progress."""
+    cpu_percent: float
+    """Of one core."""
+    temperature_c: float | None
+    memory_mb: float
+    disk_free_mb: float
+    outbox: int
+    """Results that the broker has not acknowledged."""
+    assessments: int
+    """Results in the store."""
+
+
+@_documented
+class Live(TypedDict):
+    """The estimate at one moment. A method may add keys."""
+
+    schema: int
+    assessment: str
+    seq: int
+    """Counts from 0 in each assessment. A gap is a message that was dropped."""
+    time_s: float
+    points: dict[str, list[float | None]]
+    """Name to [x, y, z] in metres."""
+    angles_deg: dict[str, float | None]
+    quality: Quality
+    count: Count
+
+
+@_documented
+class ResultWarning(TypedDict):
+    code: str
+    message: str
+
+
+@_documented
+class ResultMeasure(TypedDict):
+    value: float | None
+    unit: str
+    sd: NotRequired[float | None]
+
+
+@_documented
+class Result(TypedDict):
+    """An assessment's summary.json. Drop repeats by `id`."""
+
+    schema: int
+    id: str
+    method: str
+    quality: Quality
+    headline: str
+    warnings: list[ResultWarning]
+    measures: dict[str, ResultMeasure]
+    subject: dict[str, str | None]
+    """The person's `id` and `side`."""
+    versions: dict[str, str | None]
+    box: str
+    started_at: str
+    """By the box's wall clock, which can be wrong. `number` gives the true order."""
+    number: int
+    source: Source
+    programme: NotRequired[dict[str, Any]]
+    """The exercise of the home programme, and how it went."""
+
+
+@_documented
+class Response(TypedDict):
+    """The answer to one request."""
+
+    schema: int
+    status: Literal["ok", "error"]
+    data: NotRequired[dict[str, Any]]
+    error: NotRequired[str]
+    """What went wrong and how to cure it."""
+    transaction: NotRequired[str | int]
+    """As in the request."""

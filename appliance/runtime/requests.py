@@ -1,0 +1,120 @@
+"""The requests that every box answers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import Field
+
+from appliance.errors import InputError
+from appliance.methods.subject import Subject
+from appliance.runtime.assessment.order import MethodName, Order, check_requested_settings
+from appliance.runtime.box import Box
+from appliance.runtime.config.layers import ConfigLayers
+from appliance.runtime.programme import Programme
+from appliance.runtime.recovery import Recovery
+from appliance.runtime.redaction import redact
+from appliance.runtime.store.personal import erase_person
+from appliance.runtime.verbs import NoArguments
+from appliance.settings import Settings
+
+_Data = Mapping[str, Any]
+
+
+class Start(Settings):
+    """Starts an assessment."""
+
+    method: MethodName | None = Field(None, description="Without it, the box's default method.")
+    subject: Subject = Field(Subject(), description="Overrides the box's [subject], key by key.")
+    settings: dict[str, Any] = Field({}, description="Overrides the method's table, key by key.")
+    keep_video: bool = Field(False, description="Store the patient's images on the box.")
+
+
+class History(Settings):
+    """Lists results, newest first."""
+
+    person: str | None = Field(None, max_length=100)
+    method: MethodName | None = None
+    limit: int = Field(100, ge=1, le=500)
+    before: int | None = Field(None, ge=0, lt=2**63, description="Only those with a lower `number`.")
+
+
+class OneResult(Settings):
+    """Fetches one stored summary."""
+
+    id: str
+
+
+class Erase(Settings):
+    """Erases all of one person's data, undelivered results too."""
+
+    person: str = Field(min_length=1, max_length=100)
+
+
+class Configure(Settings):
+    """Changes the configuration."""
+
+    changes: dict[str, Any] = Field(description="Tables, as in the file. A null removes that key.")
+
+
+class Requests:
+    def __init__(self, box: Box, layers: ConfigLayers, recovery: Recovery) -> None:
+        self._box, self._layers, self._recovery = box, layers, recovery
+
+    def register(self) -> None:
+        add, box = self._box.verbs.add, self._box
+        add("start", Start, self._start)
+        add("stop", NoArguments, lambda _: box.machine.stop())
+        add("cancel", NoArguments, lambda _: box.machine.cancel())
+        add("press", NoArguments, self._press)
+        add("programme", Programme, self._set_programme)
+        add("people", NoArguments, lambda _: {"people": box.store.people()})
+        add("history", History, lambda asked: {"results": box.store.history(**asked.model_dump())})
+        add("result", OneResult, lambda asked: box.store.summary(asked.id))
+        add("erase", Erase, self._erase)
+        add("settings", NoArguments, lambda _: {"settings": redact(box.config.tables)})
+        add("configure", Configure, self._configure)
+
+    def _methods(self) -> list[str]:
+        rig = self._box.rig
+        return rig.methods() if rig else []
+
+    def _default_method(self) -> str:
+        if problem := self._box.config.problem:
+            raise InputError(f"The box is in safe mode until this is corrected: {problem}")
+        methods = self._methods()
+        configured = self._box.config.tables.get("method") if self._box.source != "trial" else None
+        if configured is None and not methods:
+            raise InputError("No method can run yet. Plug in the camera, or switch on the sensors.")
+        return configured or methods[0]
+
+    def _start(self, asked: Start) -> _Data:
+        method = asked.method or self._default_method()
+        check_requested_settings(method, asked.settings, "request 'start'")
+        subject = asked.subject.model_dump(exclude_none=True)
+        return {"assessment": self._box.start(Order(method, subject, asked.settings, asked.keep_video))}
+
+    def _press(self, _: NoArguments) -> _Data:
+        if self._box.machine.busy:
+            self._box.machine.stop()
+            return {"did": "stop"}
+        order = self._box.programme.next_order(self._methods()) or Order(self._default_method())
+        return {"did": "start", "assessment": self._box.start(order)}
+
+    def _set_programme(self, programme: Programme) -> _Data:
+        self._box.programme.set(programme)
+        return {"id": programme.id, "version": programme.version}
+
+    def _erase(self, asked: Erase) -> _Data:
+        with self._box.hold("it is erasing a person's data"), self._recovery.paused():
+            erased = erase_person(self._box.store, self._box.programme, self._layers, asked.person)
+            self._box.forget_last_result()
+        if self._box.config.tables.get("subject", {}) != self._layers.load().tables.get("subject", {}):
+            self._box.reload_asked.set()
+        self._box.refresh_health()
+        return {"assessments": erased}
+
+    def _configure(self, asked: Configure) -> _Data:
+        with self._box.hold("its settings are changing"):
+            self._layers.change(asked.changes, guard_link=self._box.state["connected"])
+            self._box.reload_asked.set()
+        return {"awaits_broker": self._layers.unconfirmed}

@@ -1,0 +1,108 @@
+"""One assessment's folder. It is finished once it has a summary, which is written last."""
+
+import contextlib
+import json
+import logging
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from appliance.errors import InputError
+from appliance.formats.atomic import sync_folder
+from appliance.runtime.messages import Source
+from appliance.runtime.results import SUMMARY_FILE
+from appliance.runtime.stored_json import read_stored, write_stored
+
+_log = logging.getLogger(__name__)
+
+_REPORT = "report.html"
+_RECORD = "assessment.json"
+_DELIVERED = "delivered"
+_VIDEO = "video"
+
+
+class Record(BaseModel):
+    """What is known of an assessment when it starts."""
+
+    id: str
+    number: int
+    """Its place in the store's order, which no wall clock can upset."""
+    box: str
+    method: str
+    person: str | None
+    started_at: str
+    source: Source
+    programme: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class AssessmentFolder:
+    path: Path
+
+    @property
+    def finished(self) -> bool:
+        return (self.path / SUMMARY_FILE).exists()
+
+    @property
+    def delivered(self) -> bool:
+        return (self.path / _DELIVERED).exists()
+
+    @property
+    def video(self) -> Path:
+        return self.path / _VIDEO
+
+    def create(self, record: Record) -> None:
+        draft = self.path.with_name(f".{self.path.name}")
+        draft.mkdir()
+        write_stored(draft / _RECORD, record.model_dump())
+        draft.rename(self.path)
+        sync_folder(self.path.parent)
+
+    def record(self) -> Record | None:
+        """From the summary where the record itself is damaged. None where neither can be read."""
+        with contextlib.suppress(InputError, ValidationError):
+            return Record.model_validate(read_stored(self.path / _RECORD))
+        summary = self.summary() or {}
+        with contextlib.suppress(KeyError, TypeError, ValidationError):
+            return Record.model_validate({**summary, "person": summary["subject"]["id"]})
+        return None
+
+    def summary(self) -> dict[str, Any] | None:
+        try:
+            summary = json.loads((self.path / SUMMARY_FILE).read_bytes())
+        except FileNotFoundError:
+            return None
+        except (OSError, ValueError) as error:
+            _log.warning("%s is damaged: %r", self.path / SUMMARY_FILE, error)
+            return None
+        return summary if isinstance(summary, dict) else None
+
+    def drop_partial_files(self) -> None:
+        """What a kill left of files that were being written."""
+        for partial in self.path.glob(".*.partial"):
+            partial.unlink(missing_ok=True)
+
+    def mark_delivered(self) -> None:
+        (self.path / _DELIVERED).touch()
+
+    def drop_video(self) -> None:
+        shutil.rmtree(self.video, ignore_errors=True)
+
+    def drop_recording(self) -> None:
+        """Keep only the summary and the report."""
+        for entry in self.path.iterdir():
+            if entry.is_dir():
+                shutil.rmtree(entry, ignore_errors=True)
+            elif entry.name not in (SUMMARY_FILE, _REPORT, _RECORD, _DELIVERED):
+                entry.unlink()
+
+    def remove(self) -> None:
+        """A hidden folder is no part of the store, so an interrupted removal leaves no half of one."""
+        hidden = self.path.with_name(f".{self.path.name}")
+        with contextlib.suppress(FileNotFoundError):
+            self.path.rename(hidden)
+        shutil.rmtree(hidden, ignore_errors=True)
+        sync_folder(self.path.parent)

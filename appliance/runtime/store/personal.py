@@ -1,0 +1,41 @@
+"""Exporting and erasing all that the box holds about one person."""
+
+import zipfile
+from pathlib import Path
+from typing import IO
+
+from appliance.errors import InputError
+from appliance.runtime.config.layers import ConfigLayers
+from appliance.runtime.programme import PROGRAMME_FILE, HomeProgramme
+from appliance.runtime.store.store import Store, folders_of
+
+_ALREADY_COMPRESSED = (".mkv", ".png")
+
+
+def export_person(data_dir: Path, person: str, archive: IO[bytes]) -> int:
+    """Write a ZIP of their assessments and programme, and say how many assessments. The daemon may be running."""
+    folders = folders_of(data_dir, person)
+    files = [path for folder in folders for path in sorted(folder.path.rglob("*")) if path.is_file()]
+    programme = HomeProgramme(data_dir).programme
+    if programme and programme.subject.id == person:
+        files.append(data_dir / PROGRAMME_FILE)
+    if not files:
+        raise _nobody(person)
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as packed:
+        for path in files:
+            stored = zipfile.ZIP_STORED if path.suffix in _ALREADY_COMPRESSED else None
+            packed.write(path, path.relative_to(data_dir), stored)
+    return len(folders)
+
+
+def erase_person(store: Store, programme: HomeProgramme, layers: ConfigLayers, person: str) -> int:
+    """Say how many assessments there were."""
+    erased = store.erase(person)
+    had_more = [programme.forget(person), layers.forget(person)]
+    if not erased and not any(had_more):
+        raise _nobody(person)
+    return erased
+
+
+def _nobody(person: str) -> InputError:
+    return InputError(f"the box holds nothing about '{person}'. Check the spelling in the list of people.")

@@ -1,0 +1,55 @@
+"""A result beside the same person's earlier ones: the trend, and left against right."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from appliance.clinical.symmetry import symmetry_index
+
+Summary = Mapping[str, Any]
+
+_OTHER_SIDE = {"left": "right", "right": "left"}
+_SIZES = ("repetition_range", "peak_speed")
+"""With the names that end in `_range` or `_max`, the measures whose sides have a meaningful ratio."""
+
+
+def comparable_visits(summary: Summary, history: Sequence[Summary], side: str | None) -> list[Summary]:
+    """Those that measured the same movement of the same person on `side`, in the order given."""
+    return [
+        visit
+        for visit in history
+        if visit["quality"] != "failed"
+        and visit["subject"]["side"] == side
+        and _kind(visit) == _kind(summary)
+    ]
+
+
+def same_measure(summary: Summary, visit: Summary, name: str) -> float | None:
+    """The visit's value of that measure. A label holds the conditions, such as the arc, so it must match."""
+    ours, theirs = summary["measures"][name], visit["measures"].get(name, {})
+    return theirs.get("value") if ours.get("label") == theirs.get("label") else None
+
+
+def left_against_right(summary: Summary, history: Sequence[Summary]) -> dict[str, Any] | None:
+    """Against the newest good visit of the other side. `history` has the oldest first."""
+    side = summary["subject"]["side"]
+    if side is None or summary["quality"] == "failed":
+        return None
+    visits = [v for v in comparable_visits(summary, history, _OTHER_SIDE[side]) if v["quality"] == "good"]
+    if not visits:
+        return None
+    other, measures = visits[-1], {}
+    for name, measure in summary["measures"].items():
+        pair = {side: measure["value"], _OTHER_SIDE[side]: same_measure(summary, other, name)}
+        if measure.get("label") and None not in pair.values():
+            is_size = name in _SIZES or name.endswith(("_range", "_max"))
+            measures[name] = pair | {"symmetry_percent": symmetry_index(**pair) if is_size else None}
+    return {"other_id": other["id"], "other_date": visit_date(other), "measures": measures}
+
+
+def visit_date(summary: Summary) -> str:
+    return str(summary.get("started_at") or summary["created"])[:10]
+
+
+def _kind(summary: Summary) -> tuple[Any, ...]:
+    angle = summary["details"].get("exercise", {}).get("angle")
+    return summary["method"], summary["subject"]["id"], angle

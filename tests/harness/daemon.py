@@ -1,0 +1,89 @@
+"""The daemon as its own process, or on a thread of this one."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import threading
+
+import psutil
+import tomli_w
+
+from appliance.runtime.config.layers import ConfigLayers
+from appliance.runtime.config.merging import patched
+from appliance.runtime.daemon import Daemon
+from tests.harness.waiting import PATIENCE_S
+from tests.support import KINEBOX, ROOT
+
+BASE_TABLES = {"box": {"id": "test", "data": "data", "keep_free_mb": 0}, "_simulator": {"speed": 20}}
+"""The simulated patient, 20 times faster than life. A table given as None is left out."""
+
+
+def write_config(folder, broker=None, **tables):
+    """`broker` is a URL. Without it, the box starts its own."""
+    folder.mkdir(parents=True, exist_ok=True)
+    base = patched(BASE_TABLES, {"mqtt": {"broker": broker} if broker else {"own_port": 0}})
+    path = folder / "kinebox.toml"
+    path.write_text(tomli_w.dumps(patched(base, tables)))
+    return path
+
+
+class DaemonProcess:
+    """`kinebox run --config CONFIG ARGUMENTS`, which can be started again after it has ended."""
+
+    def __init__(self, config, *arguments, env=None, program=KINEBOX):
+        self.config, self.data = config, config.parent / "data"
+        self._command = [*program, "run", "--config", config, *map(str, arguments)]
+        self._env, self._log = {**os.environ, **(env or {})}, config.parent / "daemon.log"
+        self.process = None
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def start(self):
+        with self._log.open("a") as log:
+            self.process = subprocess.Popen(self._command, stdout=log, stderr=log, env=self._env, cwd=ROOT)
+        return self
+
+    def wait(self):
+        """The exit status."""
+        return self.process.wait(PATIENCE_S)
+
+    def stop(self):
+        self.process.send_signal(signal.SIGTERM)
+        return self.wait()
+
+    def children(self):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if self.process.poll() is None:
+                return psutil.Process(self.process.pid).children(recursive=True)
+        return []
+
+    def kill(self):
+        """With its children, as a power cut would."""
+        children = self.children()
+        self.process.kill()
+        for child in children:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                child.kill()
+        self.process.wait()
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.kill()
+
+
+@contextlib.contextmanager
+def running_box(config, trial=None):
+    """The `Box` of a daemon in this process. `trial` is a `Recording` to play."""
+    with Daemon(ConfigLayers(config, {}), trial) as daemon:
+        chores = threading.Thread(target=daemon.serve, daemon=True)
+        chores.start()
+        try:
+            yield daemon.box
+        finally:
+            daemon.box.shut_down()
+            chores.join()
