@@ -10,6 +10,7 @@ import tomli_w
 from appliance.errors import InputError
 from appliance.formats.atomic import write_atomically
 from appliance.formats.calibration_camera import camera_from_table
+from appliance.formats.calibration_opencv import SUFFIXES, read_opencv_camera
 from appliance.formats.toml_text import read_toml
 from appliance.geometry.calibration.result import Calibration
 from appliance.geometry.camera import Camera
@@ -31,7 +32,9 @@ _Tables = list[tuple[str, dict[str, Any]]]
 
 
 def read_calibration(path: Path) -> Calibration:
-    """The layout is recognised by the content. A fault raises `InputError`."""
+    """A fault raises `InputError`. OpenCV's one camera is called after its file."""
+    if path.suffix.lower() in SUFFIXES:
+        return Calibration({path.stem: camera_from_table(path.stem, read_opencv_camera(path), str(path))})
     document = read_toml(path)
     metadata = _metadata(document, path)
     caliscope = _caliscope_tables(document)
@@ -144,7 +147,7 @@ def _in_metres(cameras: list[Camera], metadata: dict[str, Any], path: Path) -> l
     if not isinstance(unit, str) or unit not in _METRES_PER_UNIT:
         raise InputError(
             f"{path}: a camera stands {farthest:.4g} from the origin, in a unit that is not clear. "
-            'Set unit to "m", "cm" or "mm": under [metadata] in a TOML file, else at the top level.'
+            'Set unit to "m", "cm" or "mm" under [metadata].'
         )
     scale = _METRES_PER_UNIT[unit]
     poses = [make_pose(c.camera_from_world[:3, :3], scale * c.camera_from_world[:3, 3]) for c in cameras]

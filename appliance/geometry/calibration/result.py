@@ -13,3 +13,23 @@ class Calibration:
     """Whether the world's z axis is known to point up."""
     error_m: float | None = None
     """The error that our own calibration measured on the board. None for one made elsewhere."""
+
+
+@dataclass(frozen=True)
+class CameraFit:
+    views: int
+    miss_px: float
+    """The median reprojection error."""
+    lens_error_m: float | None
+    """How far the lens's uncertainty misplaces a point 1 m away. None for a lens that was given."""
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """A calibration that we have just made, and what the user should know about it."""
+
+    calibration: Calibration
+    error_mm: float
+    """Several cameras: the RMS error of distances on the board. One: the error of a point 1 m away."""
+    fits: dict[str, CameraFit]
+    notes: tuple[str, ...]
