@@ -98,5 +98,7 @@ class MethodSpec(Generic[S]):
 
     The setting is a `Path | None`, and None asks the loader for the built-in file.
     """
+    certainty: str = ""
+    """For the report: how far its numbers can be trusted, and on what evidence."""
     exports: tuple[str, ...] = ()
     """The further formats that the result is written in: `trc`, `c3d`, `mot`, `sto`."""

@@ -77,6 +77,18 @@ class Table:
 
 
 @dataclass(frozen=True, slots=True)
+class Curve:
+    """A chart for the report, beside those that it draws from the tables."""
+
+    title: str
+    x_label: str
+    x: Array
+    lines: Mapping[str, Array]
+    least_span: float = 0
+    """Of the upright axis, so that noise does not fill the picture."""
+
+
+@dataclass(frozen=True, slots=True)
 class Result:
     """The answer, refined over the whole recording."""
 
@@ -95,6 +107,7 @@ class Result:
     """The version of each model used."""
     images: Mapping[str, NDArray[np.uint8]] = field(default_factory=dict)
     """BGR pictures of the patient, written as NAME.png. The box stores them only on request."""
+    curves: tuple[Curve, ...] = ()
     failed: bool = False
     """Set by the pipeline when the method raises `NotMeasurableError`."""
 

@@ -1,11 +1,12 @@
 """From a trial's folder to a result's folder."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from appliance.errors import InputError
 from appliance.formats.exports import EXPORT_FILES
+from appliance.formats.summary_file import read_summary
 from appliance.formats.trial import TRIAL_FILE, find_file, read_trial
 from appliance.runtime.pipeline import measure
 from appliance.runtime.results import SUMMARY_FILE, write_result
@@ -22,17 +23,21 @@ _RESULT_FILES = (
 
 
 def analyse_trial(
-    trial: Path, out: Path, progress: Callable[[float], None] = lambda share: None
+    trial: Path,
+    out: Path,
+    earlier: Iterable[Path] = (),
+    progress: Callable[[float], None] = lambda share: None,
 ) -> dict[str, Any]:
-    """Measure the trial, write the result in `out`, and return its summary."""
+    """Measure the trial, write the result in `out`, and return its summary. `earlier` holds results' folders."""
     recording = open_trial(trial)
+    history = sorted(map(read_summary, earlier), key=lambda s: s.get("started_at") or s["created"])
     _check_destination(trial, out)
     outcome = measure(recording, lambda done_s: progress(done_s / max(recording.duration_s, 1e-9)))
     try:
         if (out / SUMMARY_FILE).exists():  # An earlier result's numbers must not pass for this one's.
             for name in _RESULT_FILES:
                 (out / name).unlink(missing_ok=True)
-        return write_result(outcome, out)
+        return write_result(outcome, out, history=history)
     except OSError as error:
         raise InputError(
             f"{out}: the result cannot be written: {error.strerror}. Choose another --out."

@@ -15,10 +15,13 @@ from appliance.formats.exports import export_files
 from appliance.formats.jsonable import jsonable
 from appliance.methods.base import Setup
 from appliance.methods.result import Measure
+from appliance.outputs.report.page import report_html
 from appliance.runtime.pipeline import Outcome
+from appliance.runtime.visits import left_against_right
 
 SUMMARY_SCHEMA = 1
 SUMMARY_FILE = "summary.json"
+REPORT_FILE = "report.html"
 
 
 def write_result(
@@ -32,13 +35,18 @@ def write_result(
 ) -> dict[str, Any]:
     """Write every file, and return the summary. It is written last, so its presence means a whole result.
 
-    `extra` adds keys to the summary. `history` holds the person's earlier summaries, for the
-    report's trend. Without `images`, no picture of the patient is stored.
+    `extra` adds keys to the summary. `history` holds the person's earlier summaries, oldest
+    first. Without `images`, no picture of the patient is stored.
     """
     summary = summarise(outcome, id or uuid.uuid4().hex) | jsonable(extra or {})
+    if sides := left_against_right(summary, history):
+        summary["left_right"] = jsonable(sides)
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in _files(outcome, images):
         write_atomically(folder / name, content)
+    write_atomically(
+        folder / REPORT_FILE, report_html(summary, outcome.spec, outcome.result, history, images)
+    )
     write_atomically(folder / SUMMARY_FILE, json.dumps(summary, indent=2) + "\n")
     return summary
 

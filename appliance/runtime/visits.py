@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from appliance.clinical.symmetry import symmetry_index
+from appliance.clinical.symmetry import symmetry_percent
 
 Summary = Mapping[str, Any]
 
@@ -42,7 +42,7 @@ def left_against_right(summary: Summary, history: Sequence[Summary]) -> dict[str
         pair = {side: measure["value"], _OTHER_SIDE[side]: same_measure(summary, other, name)}
         if measure.get("label") and None not in pair.values():
             is_size = name in _SIZES or name.endswith(("_range", "_max"))
-            measures[name] = pair | {"symmetry_percent": symmetry_index(**pair) if is_size else None}
+            measures[name] = pair | {"symmetry_percent": symmetry_percent(**pair) if is_size else None}
     return {"other_id": other["id"], "other_date": visit_date(other), "measures": measures}
 
 

@@ -13,6 +13,10 @@ def register(app: typer.Typer) -> None:
 def analyse(
     trial: Annotated[Path, typer.Argument(help="A folder with a trial.toml.")],
     out: Annotated[Path, typer.Option(help="The folder to write the result in.")],
+    earlier: Annotated[
+        list[Path] | None,
+        typer.Option(help="An earlier result's folder, for the trend and left against right. Repeat it."),
+    ] = None,
 ) -> None:
     """Measure a recording, as fast as it can go."""
     from rich.console import Console
@@ -24,7 +28,7 @@ def analyse(
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Measuring", total=1)
-        summary = analyse_trial(trial, out, lambda share: bar.update(task, completed=share))
+        summary = analyse_trial(trial, out, earlier or (), lambda share: bar.update(task, completed=share))
     print_summary(summary, out)
     if summary["quality"] == "failed":
         raise typer.Exit(3)

@@ -45,5 +45,8 @@ SPEC = MethodSpec(
         "hip_flexion": "Hip flexion",
         "hip_adduction": "Hip adduction",
     },
+    certainty="Against an optical system, on ten healthy people, the knee's landmarks erred by about 2.5 cm "
+    "and the ankle's by about 4.5 cm. The angles have not been checked on people. Those of the hip hold only "
+    "while the pelvis stays still.",
     exports=("trc", "c3d"),
 )

@@ -75,7 +75,7 @@ def check_knee_angle(flexion_deg: Array) -> Iterator[Notice]:
 def check_sensors(time_s: Array, segments: Array) -> Iterator[Notice]:
     """Gaps in either sensor, and one that repeats a single value while the other moves."""
     steps = np.diff(time_s)
-    seen = np.isfinite(segments).all(axis=(1, 2, 3))
+    seen = np.isfinite(segments.sum(axis=(1, 2, 3)))
     missing_s = steps[~seen[1:] | (steps > 10 * np.median(steps))].sum()
     if missing_s > _GAP_SHARE * steps.sum():
         message = f"A sensor was silent for {missing_s:.1f} s. Check its battery, and keep it near the box."

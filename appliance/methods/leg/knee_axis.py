@@ -17,8 +17,6 @@ STEP_S = 0.2
 _SLOWEST_RAD_S = math.radians(10)
 """A knee that turns more slowly is nearly still, and its axis is noise."""
 _FASTEST_RAD_S = math.radians(700)
-_STRAY_RAD = math.radians(45)
-"""A turn whose axis is further than this from the others' is a twist or a glitch, not a bend."""
 _PRIOR_TURN_RAD = math.radians(5)
 """The calibration as given counts as much as this much bending, which steadies the first estimates."""
 
@@ -51,8 +49,8 @@ def knee_turns(earlier: Array, later: Array) -> Array:
 def fit_axis(time_s: Array, thigh_from_shank: Array, as_paper: bool) -> KneeAxis | None:
     """Eqs. 6 and 8 over a whole recording. None where the knee never turns.
 
-    The paper averages the turns in both frames. Ours leaves out stray turns, and takes the shank's
-    axis as the mean place of the thigh's, still moments included, so that the two are one line.
+    The paper averages the turns in both frames. Ours takes the shank's axis as the mean place of the
+    thigh's, still moments included, so that the two are one line.
     """
     later = np.searchsorted(time_s, time_s + STEP_S * 0.99)
     (earlier,) = np.nonzero(later < len(time_s))
@@ -63,8 +61,6 @@ def fit_axis(time_s: Array, thigh_from_shank: Array, as_paper: bool) -> KneeAxis
     in_thigh = unit(turns.sum(axis=0))
     if as_paper:
         return KneeAxis(in_thigh, unit(np.nansum(turns[:, None] @ thigh_from_shank[earlier], axis=0)[0]))
-    bends = turns[angle_between(turns, in_thigh) < _STRAY_RAD]
-    in_thigh = unit(bends.sum(axis=0)) if bends.any() else in_thigh
     return KneeAxis(in_thigh, unit(in_thigh @ np.nanmean(thigh_from_shank, axis=0)))
 
 
@@ -93,9 +89,8 @@ class RunningAxis:
         self._poses += thigh_from_shank
         if last and time_s - last[0] < 2 * STEP_S:
             turn = knee_turns(last[1], thigh_from_shank)
-            if self._as_paper or angle_between(turn, self._in_thigh) < _STRAY_RAD:
-                self.turned_rad += float(np.linalg.norm(turn))
-                self._in_thigh += turn
-                self._in_shank += turn @ thigh_from_shank
+            self.turned_rad += float(np.linalg.norm(turn))
+            self._in_thigh += turn
+            self._in_shank += turn @ thigh_from_shank
         in_thigh = unit(self._in_thigh)
         return KneeAxis(in_thigh, unit(self._in_shank if self._as_paper else in_thigh @ self._poses))

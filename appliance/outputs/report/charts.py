@@ -1,0 +1,104 @@
+"""Charts laid out for the report's SVG. Loading a plotting library would take longer than most analyses."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from appliance.samples import Array
+
+WIDTH, HEIGHT = 340, 150
+_LEFT, _RIGHT, _TOP, _BOTTOM = 38, 334, 6, 122
+_MOST_POINTS = 1200
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Everything is in the picture's own coordinates."""
+
+    title: str
+    x_label: str
+    x_ticks: list[tuple[float, str]]
+    y_ticks: list[tuple[float, str]]
+    lines: dict[str, str] = field(default_factory=dict)
+    """Each line's name and path."""
+    bars: list[tuple[float, float, float, float]] = field(default_factory=list)
+    dots: list[tuple[float, float, bool]] = field(default_factory=list)
+    """x, y, and whether it is filled."""
+    frame: tuple[int, int, int, int] = (_LEFT, _TOP, _RIGHT, _BOTTOM)
+    size: tuple[int, int] = (WIDTH, HEIGHT)
+
+
+@dataclass(frozen=True)
+class _Axis:
+    low: float
+    high: float
+    start: float
+    end: float
+
+    def __call__(self, values: Array | float) -> Array:
+        share = (np.asarray(values, dtype=float) - self.low) / (self.high - self.low)
+        return np.round(self.start + share * (self.end - self.start), 1)
+
+    def ticks(self) -> list[tuple[float, str]]:
+        rough = (self.high - self.low) / 5
+        power = 10 ** math.floor(math.log10(rough))
+        step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
+        values = step * np.arange(math.ceil(self.low / step), math.floor(self.high / step) + 1)
+        return [(float(self(value)), f"{value + 0:.10g}") for value in values]
+
+
+def _axis(values: Array, start: float, end: float, least_span: float, margin: float = 0.06) -> _Axis:
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    half = max((high - low) * (0.5 + margin), least_span / 2, 1e-3)
+    return _Axis((low + high) / 2 - half, (low + high) / 2 + half, start, end)
+
+
+def line_chart(title: str, x_label: str, x: Array, lines: Mapping[str, Array], least_span: float) -> Chart:
+    """`least_span` keeps noise from filling the picture. A NaN leaves a gap."""
+    across = _axis(x, _LEFT, _RIGHT, 0, margin=0)
+    up = _axis(np.array(list(lines.values())), _BOTTOM, _TOP, least_span)
+    paths = {name: _path(across(x), up(values)) for name, values in lines.items()}
+    return Chart(title, x_label, across.ticks(), up.ticks(), lines=paths)
+
+
+def bar_chart(title: str, x_label: str, values: Sequence[float]) -> Chart:
+    """Bars numbered from 1."""
+    across = _Axis(0.4, len(values) + 0.6, _LEFT, _RIGHT)
+    up = _Axis(0, 1.08 * max(*values, 1e-3), _BOTTOM, _TOP)
+    numbers = range(1, len(values) + 1)
+    width = min(0.7 * (_RIGHT - _LEFT) / (len(values) + 0.2), 30)
+    bars = [
+        (float(across(n)) - width / 2, float(up(value)), width, _BOTTOM - float(up(value)))
+        for n, value in zip(numbers, values, strict=True)
+    ]
+    ticks = [(float(across(n)), str(n)) for n in numbers[:: math.ceil(len(values) / 12)]]
+    return Chart(title, x_label, ticks, up.ticks(), bars=bars)
+
+
+def visit_chart(title: str, x_label: str, dates: Sequence[str], values: Array, sure: Sequence[bool]) -> Chart:
+    across = _Axis(-0.6, len(values) - 0.4, _LEFT, _RIGHT)
+    up = _axis(values, _BOTTOM, _TOP, 0.2 * float(np.abs(values).max()), margin=0.15)
+    x, y = across(np.arange(len(values))), up(values)
+    ticks = [(float(x[i]), dates[i]) for i in range(len(values) - 1, -1, -math.ceil(len(values) / 4))]
+    dots = list(zip(x.tolist(), y.tolist(), sure, strict=True))
+    return Chart(title, x_label, ticks, up.ticks(), lines={"": _path(x, y)}, dots=dots)
+
+
+def _path(x: Array, y: Array) -> str:
+    rows = _extremes(y)
+    seen = np.isfinite(y[rows])
+    follows = np.concatenate([[False], seen[:-1]])[seen]
+    points = zip(follows.tolist(), x[rows][seen].tolist(), y[rows][seen].tolist(), strict=True)
+    return "".join(f"{'L' if joined else 'M'}{across:g} {up:g}" for joined, across, up in points)
+
+
+def _extremes(y: Array) -> np.ndarray:
+    """Rows few enough to draw, with every peak and every gap among them."""
+    size = 2 * len(y) // _MOST_POINTS
+    if size < 3:
+        return np.arange(len(y))
+    blocks = np.pad(y, (0, -len(y) % size), "edge").reshape(-1, size)
+    rows = size * np.arange(len(blocks)) + np.array([blocks.argmin(axis=1), blocks.argmax(axis=1)])
+    return np.unique(rows.clip(max=len(y) - 1))
