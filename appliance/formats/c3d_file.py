@@ -46,7 +46,7 @@ def c3d_bytes(points: Points, rate_hz: float) -> bytes:
     """Evenly spaced points as a C3D file in millimetres."""
     import c3d
 
-    seen = np.isfinite(points.positions_m).all(axis=2)
+    seen = np.asarray(np.isfinite(points.positions_m).all(axis=2))
     cells = np.zeros((*seen.shape, 5), dtype=np.float32)
     cells[..., :3] = np.where(seen[..., None], 1000 * points.positions_m, 0)
     cells[..., 3] = np.where(seen, 0, -1)  # A negative residual marks a gap.

@@ -98,8 +98,12 @@ def unwrap_counter(ticks: Array, bits: int) -> Array:
     return ticks + 2.0**bits * np.cumsum(steps < -(2.0 ** (bits - 1)))
 
 
-def missing_rate(path: Path) -> InputError:
-    return InputError(
+class MissingRateError(InputError):
+    """A rate is never guessed."""
+
+
+def missing_rate(path: Path) -> MissingRateError:
+    return MissingRateError(
         f"{path}: the file holds neither times nor a rate. Give the rate with the input in trial.toml, "
         f'as in {{ file = "{path.name}", rate_hz = 100 }}.'
     )

@@ -40,7 +40,7 @@ def camera_stream(path: Path, role: str, entry: FileInput, folder: Path, needs_d
         raise InputError(
             f'{path}: this method needs depth. Give {role} = {{ video = "...", depth = "FOLDER" }}.'
         )
-    depth_files = _list_depth(find_file(folder, entry.depth)) if entry.depth else None
+    depth_files = list_depth(find_file(folder, entry.depth)) if entry.depth else None
     counts = {"frames of video": len(video.time_s)}
     counts |= {} if times is None else {"times": len(times)}
     counts |= {} if depth_files is None else {"depth images": len(depth_files)}
@@ -92,7 +92,7 @@ def _read_times(path: Path) -> Array:
     return found[1]
 
 
-def _list_depth(folder: Path) -> list[Path]:
+def list_depth(folder: Path) -> list[Path]:
     """In the order of their numbers, with or without leading zeros."""
     files = [f for f in folder.glob("*") if f.suffix.lower() == ".png" and not f.name.startswith(".")]
     if not files:

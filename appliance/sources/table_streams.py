@@ -23,7 +23,7 @@ def imu_stream(path: Path, role: str, entry: FileInput) -> Stream:
         if values is None:
             return (None for _ in table.time_s)
         return (
-            row if whole else None for row, whole in zip(values, np.isfinite(values).all(axis=1), strict=True)
+            row if whole else None for row, whole in zip(values, np.isfinite(values.sum(axis=1)), strict=True)
         )
 
     def samples() -> Iterator[ImuSample]:

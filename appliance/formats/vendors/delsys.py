@@ -12,7 +12,8 @@ from appliance.formats.table import TextTable
 from appliance.formats.vendors.plain import cells
 
 _LABEL = re.compile(
-    r"label:\s*(?P<label>.{1,200}?) sampling frequency:\s*(?P<rate>\S+) number of points:\s*(?P<count>\d{1,12})"
+    r"label:\s*(?P<label>.{1,200}?) sampling frequency:\s*(?P<rate>\S+) "
+    r"number of points:\s*(?P<count>\d{1,12})"
     r".{0,60}? unit:\s*(?P<unit>\S*)",
     re.I,
 )
@@ -27,7 +28,8 @@ def read(table: TextTable, rate_hz: float | None) -> Signals | None:
 
 def _emgworks(table: TextTable) -> Signals:
     stated = {match["label"].casefold(): match for match in _LABEL.finditer(table.preamble)}
-    channels, remarks, time_column = [], [], 0
+    remarks: list[str] = []
+    channels, time_column = [], 0
     for column, header in enumerate(table.header):
         if header.lower().replace(" ", "") == "x[s]":
             time_column = column
