@@ -1,0 +1,48 @@
+PYTHON ?= python3
+BIN := .venv/bin
+RECIPE := pyproject.toml constraints.txt scripts/system-packages scripts/python-packages
+
+.PHONY: setup demo test lint bench soak vm-test train constraints
+
+setup: .venv/.ready
+
+demo: setup
+	$(BIN)/kinebox demo $(METHOD) $(ARGS)
+
+test: .venv/.ready-for-tests
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: .venv/.ready-for-tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+bench: .venv/.ready-for-tests
+	$(BIN)/python -m tests.bench $(ARGS)
+
+soak: .venv/.ready-for-tests
+	$(BIN)/python -m tests.soak $(ARGS)
+
+vm-test: .venv/.ready-for-tests
+	$(BIN)/python -m tests.vm $(ARGS)
+
+# Training has an environment of its own, since torch is several times the size of all the rest.
+train: setup
+	scripts/python-packages "$(PYTHON)" .venv-train '.[train]'
+	.venv-train/bin/python -m models.train $(ARGS)
+
+# Keeps each pin that still fits. ARGS=--upgrade moves them all.
+constraints:
+	$(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		$(foreach extra,sensors depth panel service peers dev,--extra $(extra)) --output-file constraints.txt $(ARGS)
+
+.venv/.ready: $(RECIPE)
+	scripts/system-packages "$(PYTHON)" run
+	scripts/python-packages "$(PYTHON)" .venv '.[sensors,depth,panel]'
+	touch $@
+
+.venv/.ready-for-tests: .venv/.ready
+	scripts/system-packages "$(PYTHON)" test
+	scripts/python-packages "$(PYTHON)" .venv '.[sensors,depth,panel,service,peers,dev]'
+	touch $@
