@@ -7,6 +7,8 @@ from tests.harness.fixtures import cleanup, listen, mosquitto, start_box, start_
 from tests.support import SHARED
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# No test may take up a real device, or search beyond this computer.
+os.environ["KINEBOX_DISCOVERY"] = "off"
 
 settings.register_profile(
     "quick",

@@ -1,0 +1,202 @@
+"""One device as the daemon sees it: its child process, its state and its true rate.
+
+Only the supervisor's thread changes a device. Other threads read its attributes.
+"""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from appliance.runtime.devices import wire
+from appliance.runtime.devices.process import Child
+from appliance.runtime.devices.shake import ShakeDetector
+from appliance.samples import Array, Frame, InputKind
+from appliance.sources.devices.address import Address
+from appliance.sources.devices.base import Description, Sighting
+
+State = Literal["opening", "ok", "lost", "fault"]
+Listener = Callable[[Description, Array | Frame | float], None]
+"""Takes rows with the time first, a frame, or the time of a frame that had to be dropped."""
+
+SLOW_SHARE = 0.75
+
+_SILENT_S = 1.0
+_HUNG_S = 2.5
+_FIRST_SAMPLE_S = 4.0
+_OPENING_S = 12.0
+_RESTART_S = 1.0
+_GARBLED_S = 1.5
+_SETTLING_S = 0.3
+"""A port that has just been opened starts in the middle of a message."""
+_RATE_OVER_S = 3.0
+
+_SILENT = "It has stopped sending. Check its power and its cable, or bring it closer."
+_MUTE = "It does not answer. Switch it off and on again."
+_GARBLED = "It sends garbled data. Check its cable, and that it is the device that its address names."
+_CRASHED = "Its driver stopped, and is being started again. If this goes on, plug it in again."
+_UNPLUGGED = "It is unplugged. Plug it in again."
+
+
+class Device:
+    def __init__(self, address: Address, sighting: Sighting | None = None) -> None:
+        """Without a sighting, it is one that the configuration gives an address for."""
+        self.address, self.sighting = address, sighting
+        self.description: Description | None = None
+        self.child: Child | None = None
+        self.listener: Listener | None = None
+        self.frame: Frame | None = None
+        self.shake = ShakeDetector()
+        self.plugged = True
+        self.working = False
+        """Whether samples are arriving."""
+        self.seen_s = time.monotonic()
+        self.watched_until_s = self.garbled_s = -math.inf
+        self.rate_hz: float | None = None
+        self.dropped_frames = 0
+        self._failure: wire.Failed | None = None
+        self._counts: deque[tuple[float, int]] = deque()
+        self._watched = False
+        self._started_s = self._working_since_s = self._sample_s = self._due_s = -math.inf
+
+    @property
+    def id(self) -> str:
+        return (
+            self.sighting.id
+            if self.sighting
+            else (self.description and self.description.id) or str(self.address)
+        )
+
+    @property
+    def name(self) -> str:
+        said = self.sighting or self.description
+        return "".join(filter(str.isprintable, said.name))[:80] if said else self.address.driver.title
+
+    @property
+    def kind(self) -> InputKind:
+        return (self.description or self.sighting or self.address.driver).kind
+
+    @property
+    def is_camera(self) -> bool:
+        return self.kind in ("camera", "depth_camera")
+
+    @property
+    def is_known(self) -> bool:
+        """False for a serial adapter behind which no sensor has been heard."""
+        return self.sighting is None or self.sighting.certain or self.description is not None
+
+    def condition(self) -> tuple[State, str | None]:
+        """The state, and what is wrong with the cure."""
+        if time.monotonic() - self.garbled_s < _GARBLED_S and self.plugged:
+            return "fault", _GARBLED
+        if self.working and (description := self.description):
+            return "ok", description.warning or self._slowness(description)
+        if failure := self._failure:
+            return "lost" if failure.absent else "fault", failure.problem
+        return "opening", None
+
+    def move(self, address: Address | None) -> None:
+        """It is now at that address, or with None, unplugged."""
+        if address is None and self.plugged:
+            self._stop(wire.Failed(_UNPLUGGED, absent=True))
+        elif address and address != self.address:
+            self._stop(self._failure)
+            self.address = address
+        self.plugged = address is not None
+
+    def listen(self) -> None:
+        """Take what the child has sent."""
+        if (child := self.child) is None:
+            return
+        now = time.monotonic()
+        for message in child.receive():
+            if isinstance(message, Description):
+                self.description, self.frame, self._due_s = message, None, now + _FIRST_SAMPLE_S
+            elif isinstance(message, wire.Failed):
+                self.working, self._failure, self._due_s = False, message, now + _OPENING_S
+            elif isinstance(message, wire.Garbage):
+                if not self.working or now - self._working_since_s > _SETTLING_S:
+                    self.garbled_s = now
+            elif self.description:
+                self._take(message, child, self.description, now)
+        if child.stopping:
+            self._stop(wire.Failed(_CRASHED, absent=False))
+
+    def tend(self, now: float) -> None:
+        """Start, kill or restart the child, as is due. `listen` must have been called since `now`."""
+        if self.child and self.child.stopping and self.child.reap():
+            self.child = None
+        if self.child is None:
+            if self.plugged and now - self._started_s > _RESTART_S:
+                self._start(now)
+        elif not self.child.stopping:
+            self._watch(self.child, now)
+
+    def _start(self, now: float) -> None:
+        self._started_s, self._due_s, self._watched = now, now + _OPENING_S, False
+        try:
+            self.child = Child(self.address)
+        except OSError as error:
+            self._failure = wire.Failed(
+                f"Its driver cannot start ({error.strerror}). Restart the box.", False
+            )
+
+    def _stop(self, failure: wire.Failed | None) -> None:
+        self.working, self._failure = False, failure
+        if self.child:
+            self.child.stop()
+
+    def _watch(self, child: Child, now: float) -> None:
+        if self.working and now - self._sample_s > _SILENT_S:
+            self.working, self._failure = False, wire.Failed(_SILENT, absent=True)
+        if now > self._due_s:
+            self._stop(self._failure or wire.Failed(_MUTE, absent=True))
+        watched = self.is_camera and (self.listener is not None or now < self.watched_until_s)
+        if watched != self._watched:
+            self._watched = watched
+            child.send(wire.Watched(watched))
+
+    def _take(
+        self, message: wire.Rows | wire.Image, child: Child, description: Description, now: float
+    ) -> None:
+        self._due_s = now + _HUNG_S
+        data: Array | Frame | float
+        if isinstance(message, wire.Image):
+            data = message.time_s
+            if message.slot is not None and description.size:
+                data = self.frame = child.take_frame(message, description.size)
+            self._count(message.time_s, 1, now)
+        elif message.data:
+            data = np.frombuffer(message.data).reshape(-1, 1 + len(description.channels))
+            self._count(float(data[-1, 0]), len(data), now)
+            if description.kind == "imu" and self.listener is None:
+                self.shake.update(description.channels, data)
+        else:
+            return
+        if listener := self.listener:
+            listener(description, data)
+
+    def _count(self, time_s: float, samples: int, now: float) -> None:
+        counts = self._counts
+        if not self.working:
+            counts.clear()
+            self.rate_hz, self._working_since_s, self.garbled_s = None, now, -math.inf
+        self.working, self._sample_s, self.seen_s = True, now, now
+        counts.append((time_s, samples + (counts[-1][1] if counts else 0)))
+        while time_s - counts[0][0] > _RATE_OVER_S:
+            counts.popleft()
+        if (span_s := time_s - counts[0][0]) >= _RATE_OVER_S / 3:
+            self.rate_hz = (counts[-1][1] - counts[0][1]) / span_s
+
+    def _slowness(self, description: Description) -> str | None:
+        """The true rate is left out, so that the published state does not change with each sample."""
+        if not description.rate_hz or not self.rate_hz or self.rate_hz > SLOW_SHARE * description.rate_hz:
+            return None
+        if self.is_camera:
+            cure = "Add light: in a dim room a camera slows down."
+            return f"It gives far fewer than its {description.rate_hz:.0f} frames a second. {cure}"
+        cure = "Bring it closer to the box, or check its own rate setting."
+        return f"It gives far fewer than its {description.rate_hz:.0f} samples a second. {cure}"

@@ -1,0 +1,84 @@
+"""The samples of one assessment, merged from live devices into one order."""
+
+import math
+import threading
+import time
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from appliance.methods.base import Setup
+from appliance.methods.result import Notice
+from appliance.runtime.devices.device import Device
+from appliance.runtime.devices.lane import Lane
+from appliance.samples import Array, Frame, Sample
+from appliance.sources.devices.base import Description
+from appliance.sources.recording import sample_order
+
+_MOST_AT_ONCE = 512
+_LONGEST_WAIT_S = 2.0
+"""A device that lags further than this no longer holds back the others."""
+
+
+class DeviceFeed:
+    """A sample is released once every working device has passed its time, so nothing overtakes it."""
+
+    def __init__(self, setup: Setup[Any], devices: Mapping[str, Device]) -> None:
+        self.setup = setup
+        self._origin_s, self._released_s = time.monotonic(), -math.inf
+        self._arrived = threading.Condition()
+        self._lanes = [
+            Lane(role, device, device.description, self._origin_s)
+            for role, device in devices.items()
+            if device.description
+        ]
+        for lane in self._lanes:
+            lane.device.listener = partial(self._add, lane)
+
+    @property
+    def roles(self) -> dict[Device, str]:
+        """Empty once closed."""
+        return {lane.device: lane.role for lane in self._lanes}
+
+    def read(self, timeout_s: float) -> list[Sample] | None:
+        with self._arrived:
+            if not self._lanes:
+                return None
+            self._arrived.wait_for(self._next_lane, timeout_s)
+            samples: list[Sample] = []
+            while len(samples) < _MOST_AT_ONCE and (lane := self._next_lane()):
+                samples.append(lane.queue.popleft())
+                self._released_s = samples[-1].time_s
+                # Later frames stay in their queue, where newer ones can still push them out.
+                if isinstance(samples[-1], Frame):
+                    break
+            return samples
+
+    def captured_at(self, time_s: float) -> float:
+        return self._origin_s + time_s
+
+    def close(self) -> list[Notice]:
+        with self._arrived:
+            lanes, self._lanes = self._lanes, []
+            end_s = time.monotonic() - self._origin_s
+            for lane in lanes:
+                lane.device.listener = None
+        return [notice for lane in lanes for notice in lane.notices(end_s)]
+
+    def _add(self, lane: Lane, description: Description, data: Array | Frame | float) -> None:
+        with self._arrived:
+            if self._lanes:
+                lane.add(description, data, self._released_s)
+                if self._next_lane():
+                    self._arrived.notify()
+
+    def _next_lane(self) -> Lane | None:
+        waiting = [lane for lane in self._lanes if lane.queue]
+        if not waiting:
+            return None
+        first = min(waiting, key=lambda lane: sample_order(lane.queue[0]))
+        time_s = first.queue[0].time_s
+        overdue = first.newest_s - time_s > _LONGEST_WAIT_S
+        return (
+            first if overdue or all(o.newest_s >= time_s or not o.is_awaited for o in self._lanes) else None
+        )

@@ -1,0 +1,110 @@
+"""What a driver is given, and what it gives back."""
+
+import importlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+
+from appliance.sources.devices.address import Address
+
+if TYPE_CHECKING:
+    from appliance.samples import InputKind
+
+RAW_IMU_CHANNELS = ("acc_x", "acc_y", "acc_z", "gyr_x", "gyr_y", "gyr_z")
+QUATERNION_CHANNELS = ("qw", "qx", "qy", "qz")
+MAGNETOMETER_CHANNELS = ("mag_x", "mag_y", "mag_z")
+
+STANDARD_GRAVITY = 9.80665
+"""m/s². `samples.GRAVITY` would bring NumPy into every sensor's process."""
+
+
+class DeviceError(Exception):
+    """The device is there, but cannot be used. The message gives the cure."""
+
+
+class AbsentError(DeviceError):
+    """The device cannot be reached. The message gives the cure."""
+
+
+@dataclass(frozen=True)
+class Lens:
+    """A camera's factory calibration, in the terms of `geometry.camera.Camera`."""
+
+    focal_px: tuple[float, float]
+    centre_px: tuple[float, float]
+    distortions: tuple[float, ...]
+    fisheye: bool = False
+
+
+@dataclass(frozen=True)
+class Description:
+    """What an open device says about itself."""
+
+    name: str
+    kind: "InputKind"
+    id: str | None = None
+    """From its serial number, where it has one."""
+    rate_hz: float | None = None
+    """The rate that it is set to, against which the true one is judged."""
+    channels: tuple[str, ...] = ()
+    size: tuple[int, int] | None = None
+    lens: Lens | None = None
+    warning: str | None = None
+    """What is wrong although it works, and the cure."""
+
+
+@dataclass(frozen=True)
+class Picture:
+    """One image, of the described size. The buffers need only last until `Sink.image` returns."""
+
+    colour: memoryview
+    """BGR bytes, row after row."""
+    row_bytes: int
+    depth: memoryview | None = None
+    """Unpadded rows of 16-bit values, aligned to the colour."""
+    depth_unit_m: float = 0.001
+    up: tuple[float, ...] | None = None
+
+
+class Sink(Protocol):
+    """Takes what a driver reads. Times are on `time.monotonic()`, and values are SI."""
+
+    def describe(self, description: Description) -> None:
+        """Call this before the first sample."""
+
+    def rows(self, times_s: Sequence[float], rows: Sequence[Sequence[float]]) -> None:
+        """Samples, with a value for each described channel. One whose time is NaN is left out."""
+
+    def image(self, time_s: float, decode: Callable[[], Picture]) -> None:
+        """A frame. `decode` is called for only a few frames while nobody is looking."""
+
+    def garbage(self) -> None:
+        """Something arrived that the protocol does not allow."""
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A device that is there now. Discovery repeats it for as long as that holds."""
+
+    id: str
+    name: str
+    address: Address
+    kind: "InputKind"
+    certain: bool = True
+    """False for a plain serial adapter, which may have anything behind it."""
+
+
+Report: TypeAlias = Callable[[Sighting], None]
+
+
+def require(module: str, extra: str) -> Any:
+    """Import a hardware library, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError:
+        cure = f"Install it with: pip install 'kinebox[{extra}]'"
+        raise DeviceError(f"The library {module} is missing. {cure}") from None
+    except (ImportError, OSError, RuntimeError) as error:
+        reason = str(error).strip().partition("\n")[0]
+        cure = "Install the system library that it names."
+        raise DeviceError(f"The library {module} does not load: {reason}. {cure}") from None

@@ -1,0 +1,71 @@
+"""USB cameras, through Video4Linux."""
+
+import errno
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from appliance.sources.devices import Place
+from appliance.sources.devices.address import Address
+from appliance.sources.devices.base import Description, DeviceError, Report, Sighting, Sink
+from appliance.sources.devices.ffmpeg import LOW_DELAY, relay_video
+from appliance.sources.devices.ports import node_error
+from appliance.sources.devices.usb import usb_nodes
+
+_SIZE, _RATE_HZ = (1280, 720), 30
+_OLDEST_FRAME_S = 5.0
+
+
+def stream(address: Address, sink: Sink) -> None:
+    import av
+
+    path = Path(address.target).resolve()
+    seen = next((camera for camera in _cameras() if Path(camera.address.target).resolve() == path), None)
+    try:
+        with _open(address) as container:
+            rate_hz = float(container.streams.video[0].average_rate or 0) or None
+            description = Description(
+                seen.name if seen else "USB camera", "camera", seen.id if seen else None, rate_hz
+            )
+            relay_video(container, description, _capture_time, sink)
+    except av.FFmpegError as error:
+        if error.errno in (errno.EINVAL, errno.ENOTTY):
+            raise DeviceError(f"{address.target} gives no video. Choose the camera's first node.") from None
+        raise node_error(address.target, error.errno, "video") from None
+
+
+def discover(place: Place, report: Report) -> None:
+    for camera in _cameras():
+        report(camera)
+
+
+def _cameras() -> Iterator[Sighting]:
+    for path, device in usb_nodes("video4linux", "video*"):
+        if not device.is_realsense:
+            yield Sighting(
+                device.identity("camera"), device.name or "USB camera", Address(f"v4l2:{path}"), "camera"
+            )
+
+
+def _open(address: Address) -> Any:
+    """The driver answers with the nearest size and rate that it has."""
+    import av
+
+    width, height = address.size or _SIZE
+    options = {
+        **LOW_DELAY,
+        "video_size": f"{width}x{height}",
+        "framerate": f"{address.rate_hz or _RATE_HZ:g}",
+    }
+    try:
+        # USB 2 carries uncompressed 720p at only 10 frames a second.
+        return av.open(address.target, format="v4l2", options={**options, "input_format": "mjpeg"})
+    except av.FFmpegError as error:
+        if error.errno != errno.EINVAL:
+            raise
+    return av.open(address.target, format="v4l2", options=options)
+
+
+def _capture_time(driver_s: float, arrival_s: float) -> float:
+    """The kernel stamps each frame on the monotonic clock. A driver that does not is ignored."""
+    return driver_s if 0 <= arrival_s - driver_s < _OLDEST_FRAME_S else arrival_s
