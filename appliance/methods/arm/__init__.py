@@ -1,0 +1,57 @@
+"""The arm, from an IMU on the wrist, a coloured band and one camera (after Tao and Hu 2008).
+
+`method` joins the parts. `band` and `sightings` follow the band, and `inertial` integrates the IMU.
+`model` and `priors` say how the two agree. `alignment`, `fitting` and `smoother` fit that model to
+a run of frames, and `kalman` carries a fit on: for `live` at each moment, and for `final` at the
+end. `guide` leads the guided start. `angles`, `checks` and `outcome` make the result. `paper` holds
+the published estimators. May import `signals` and `geometry`.
+"""
+
+from appliance.methods.arm.settings import ArmSettings
+from appliance.methods.base import Input, Method, MethodSpec, Prompt, Setup
+
+
+def _build(setup: Setup[ArmSettings]) -> Method:
+    from appliance.methods.arm.method import ArmMethod
+
+    return ArmMethod(setup)
+
+
+SPEC = MethodSpec(
+    name="arm",
+    title="Arm movement and trunk compensation",
+    settings=ArmSettings,
+    layouts=(
+        (
+            Input("camera", "A fixed camera that sees the wrist throughout."),
+            Input("imu", "On the wrist, with its y axis pointing to the elbow.", role="wrist"),
+        ),
+    ),
+    prompts={
+        "still": Prompt("Let your arm hang by your side, and keep still.", "Arm down, keep still"),
+        "forward": Prompt(
+            "Keeping your body still, raise your arm straight ahead as far as is easy, then lower it.",
+            "Raise arm forward, then lower",
+        ),
+        "sideways": Prompt(
+            "Keeping your body still, raise your arm out to the side as far as is easy, then lower it.",
+            "Raise arm sideways, then lower",
+        ),
+        "exercise": Prompt("Do your exercise, with the band in view of the camera.", "Do your exercise"),
+        "show_band": Prompt(
+            "The camera cannot see the band. Bring your wrist into view.", "Show the wrist band"
+        ),
+        "check_sensor": Prompt(
+            "The wrist sensor is silent. Check that it is switched on and charged.", "Check the wrist sensor"
+        ),
+    },
+    build=_build,
+    exercise_angles={
+        "shoulder_elevation": "Shoulder elevation",
+        "shoulder_flexion": "Shoulder flexion",
+        "shoulder_abduction": "Shoulder abduction",
+        "shoulder_rotation": "Shoulder external rotation",
+        "elbow_flexion": "Elbow flexion",
+    },
+    exports=("trc", "c3d"),
+)

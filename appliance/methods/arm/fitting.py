@@ -1,0 +1,139 @@
+"""Starting points for the smoother, and the choice among the fits that they lead to."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from appliance.methods.arm import model, priors
+from appliance.methods.arm.alignment import Alignment, Motion, interpolate, rays_of
+from appliance.methods.arm.band import AREA
+from appliance.methods.arm.model import State
+from appliance.methods.arm.sightings import NO_BLOB, PLANE, Sightings
+from appliance.methods.arm.smoother import OUTLIER_SD, Fit, Window, smooth
+from appliance.samples import GRAVITY
+
+LEAST_AGREEMENT = 0.6
+_RIVAL_AGREEMENT = 0.75
+"""A second alignment is tried when it agrees at least this well, as a share of the best."""
+_SHORTEST_TRACK_S = 1.0
+_FIRST_ITERATIONS, _ITERATIONS = 4, 8
+_FEWEST_SIGHTINGS = 10
+CLEARLY_LIKELIER = 15.0
+"""A difference between the costs of two fits."""
+_LARGEST_STRAIN = 3.0
+_GATE_SIZES = 1.0
+_LEAST_FITTING_SHARE = 0.8
+
+
+def find_band(window: Window, sightings: Sightings, frames: slice) -> tuple[Window, list[Alignment]]:
+    """The window with the track that moves most as the IMU does, and its alignments. None may."""
+    motion = Motion(window.imu, window.time_s)
+    best: tuple[Window, list[Alignment]] = window, []
+    if not motion.moves:
+        return best
+    best_score = 0.0
+    for track in sightings.tracks(frames, round(_SHORTEST_TRACK_S / window.frame_step_s)):
+        if motion.sees_movement(track, window.known) and (
+            found := plausible(motion.alignments(track, window.known))
+        ):
+            score = (found[0].agreement - LEAST_AGREEMENT) * np.isfinite(track[:, 0]).sum()
+            if score > best_score:
+                best, best_score = (replace(window, band=track), found), score
+    return best
+
+
+def plausible(alignments: list[Alignment]) -> list[Alignment]:
+    if not alignments or alignments[0].agreement < LEAST_AGREEMENT:
+        return []
+    return [found for found in alignments if found.agreement >= _RIVAL_AGREEMENT * alignments[0].agreement]
+
+
+def fresh_starts(window: Window, alignments: list[Alignment]) -> list[State]:
+    """For each alignment, the wrist on the near and on the far side of the shoulder's sphere."""
+    known, starts = window.known, []
+    seen = np.isfinite(window.band[:, 0])
+    rays = interpolate(window.time_s, window.time_s[seen], rays_of(window.band[seen], known))
+    for alignment in alignments:
+        imu_s = window.time_s + alignment.clock_s
+        world_from_sensor = alignment.world_from_level @ window.imu.level_from_sensor(imu_s)
+        forearm = known.forearm_m * world_from_sensor[:, :, 1]
+        up = alignment.world_from_level[:, 2]
+        shoulder = known.shoulder
+        if shoulder is None:  # a guided start begins with the upper arm hanging
+            shoulder = (
+                known.camera.position + alignment.range_m * rays[0] + forearm[0] + known.upper_arm_m * up
+            )
+        centre = shoulder - forearm - known.camera.position
+        closest = np.vecdot(centre, rays)
+        half_chord = np.sqrt((known.upper_arm_m**2 - np.vecdot(centre, centre) + closest**2).clip(0))
+        values = np.tile(np.nan_to_num(priors.constants(known, up, priors.USUAL)[0]), (len(rays), 1))
+        values[:, model.GRAVITY_VECTOR], values[:, model.SHOULDER_START] = -GRAVITY * up, shoulder
+        values[:, model.CLOCK] = alignment.clock_s
+        world_from_gyro = world_from_sensor @ np.linalg.inv(window.imu.gyro_from_sensor(imu_s))
+        for side in (-1, 1):
+            values[:, model.POSITION] = known.camera.position + rays * (closest + side * half_chord)[:, None]
+            values[:, model.VELOCITY] = np.gradient(values[:, model.POSITION], window.time_s, axis=0)
+            starts.append(State(values.copy(), world_from_gyro, alignment.clock_s))
+    return starts
+
+
+def best_fit(
+    window: Window,
+    sightings: Sightings,
+    frames: slice,
+    start: State | None = None,
+    alignments: list[Alignment] | None = None,
+) -> Fit | None:
+    """The best fit from `start` and from fresh starts, with the band then taken afresh. None may converge."""
+    if np.isfinite(window.band[:, 0]).sum() < _FEWEST_SIGHTINGS:
+        return None
+    if alignments is None:
+        alignments = plausible(Motion(window.imu, window.time_s).alignments(window.band, window.known))
+    starts = fresh_starts(window, alignments) + ([] if start is None else [start])
+    best = likeliest(tried(window, state, priors.USUAL, _FIRST_ITERATIONS) for state in starts)
+    if best is None:
+        return None
+    return tried(with_nearest_blobs(best, sightings, frames), best.state, best.freedom)
+
+
+def tried(window: Window, start: State, freedom: float, iterations: int = _ITERATIONS) -> Fit | None:
+    """The fit nearest to `start`, if there is one."""
+    try:
+        return smooth(window, start, freedom, iterations)
+    except np.linalg.LinAlgError:
+        return None
+
+
+def likeliest(fits: Iterable[Fit | None]) -> Fit | None:
+    return min(filter(None, fits), key=lambda fit: fit.cost, default=None)
+
+
+def with_likelier_shoulder(fit: Fit) -> Fit:
+    """The fit, or one that finds the shoulder for itself where the data clearly deny the given position."""
+    if fit.window.known.shoulder is None or fit.window.home is not None:
+        return fit
+    free = tried(replace(fit.window, known=replace(fit.window.known, shoulder=None)), fit.state, fit.freedom)
+    return free if free is not None and free.cost < fit.cost - CLEARLY_LIKELIER else fit
+
+
+def with_nearest_blobs(fit: Fit, sightings: Sightings, frames: slice) -> Window:
+    """The fit's window, with the band taken afresh in each frame as the blob where the fit expects it."""
+    blobs, frame = sightings.flat(frames)
+    size = np.sqrt(fit.window.usual_area) / fit.window.known.camera.focal_px
+    distance = np.linalg.norm(blobs[:, PLANE] - fit.expected[frame, :2], axis=1) / size
+    distance += np.abs(np.log(blobs[:, AREA] / fit.window.usual_area)) / 4
+    farthest_first = np.argsort(-distance, kind="stable")
+    near = farthest_first[distance[farthest_first] < _GATE_SIZES]
+    if not len(near):
+        return fit.window
+    band = np.tile(NO_BLOB, (len(fit.expected), 1))
+    band[frame[near]] = blobs[near]
+    return replace(fit.window, band=band)
+
+
+def holds(fit: Fit) -> bool:
+    """Whether a path that the IMU and the arm allow passes through the band in nearly every frame."""
+    misfit = fit.band_misfit
+    follows = np.mean(misfit[np.isfinite(misfit)] < OUTLIER_SD) >= _LEAST_FITTING_SHARE
+    return bool(follows and fit.strain < _LARGEST_STRAIN)

@@ -1,0 +1,90 @@
+"""The guided start: keep still, raise the arm forward, then raise it sideways.
+
+With the trunk still, the elbow sweeps a sphere about the shoulder in two planes. That fixes the
+shoulder, and the planes say which way the person faces. The IMU alone tells when each step is done.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from appliance.geometry.rotations import unit
+from appliance.samples import Array
+
+STEPS = ("still", "forward", "sideways")
+_STILL_S, _STILL_RAD = 1.0, math.radians(4)
+_SMALLEST_RAISE_RAD = math.radians(20)
+_LOWERED_SHARE = 0.12
+_LONGEST_STEP_S = 12.0
+"""Someone who cannot do a step is not kept at it."""
+_SMALLEST_SWEEP_M = 0.06
+_BETWEEN_RAISES_RAD = (math.radians(45), math.radians(135))
+
+
+class Guide:
+    def __init__(self, needed: bool) -> None:
+        self.needed = needed
+        self.ends_s: list[float] = []
+        """When each finished step ended."""
+        self._recent: deque[tuple[float, Array]] = deque()
+        self._began_s, self._rest, self._highest = math.inf, np.zeros(3), 0.0
+
+    @property
+    def step(self) -> str | None:
+        """The prompt of the step under way."""
+        return STEPS[len(self.ends_s)] if self.needed and len(self.ends_s) < len(STEPS) else None
+
+    @property
+    def held_until_s(self) -> float:
+        """Until when the trunk is asked to keep still."""
+        return math.inf if self.step else max(self.ends_s, default=-math.inf)
+
+    def update(self, time_s: float, forearm: Array) -> None:
+        """`forearm` is its (3,) direction, in a frame with z up."""
+        self._began_s = min(self._began_s, time_s)
+        done = self._kept_still(time_s, forearm) if self.step == "still" else self._lowered(forearm)
+        if done or time_s - self._began_s > _LONGEST_STEP_S:
+            self._rest = forearm if self.step == "still" else self._rest
+            self.ends_s.append(time_s)
+            self._began_s, self._highest = time_s, 0.0
+
+    def forward(self, time_s: Array, joints: Array, up: Array, left: bool) -> Array | None:
+        """The (3,) way that the person faces, from (n, 3, 3) joints. None unless both raises were as asked."""
+        if len(self.ends_s) < len(STEPS):
+            return None
+        sweeps = []
+        for start_s, end_s in zip(self.ends_s, self.ends_s[1:], strict=False):
+            elbow = joints[(time_s >= start_s) & (time_s <= end_s), 1]
+            elbow = elbow[np.isfinite(elbow[:, 0])]
+            if not len(elbow):
+                return None
+            level = elbow - np.outer(elbow @ up, up)
+            moved = level - level[np.argmin(elbow @ up)]
+            sweeps.append(moved[np.argmax(np.vecdot(moved, moved))])
+        if np.linalg.norm(sweeps, axis=1).min() < _SMALLEST_SWEEP_M:
+            return None
+        ahead, aside = unit(np.array(sweeps))
+        outward_axis = up if left else -up
+        between = math.atan2(np.cross(ahead, aside) @ outward_axis, ahead @ aside)
+        if not _BETWEEN_RAISES_RAD[0] < between < _BETWEEN_RAISES_RAD[1]:
+            return None
+        return unit(ahead + np.cross(aside, outward_axis))
+
+    def _kept_still(self, time_s: float, forearm: Array) -> bool:
+        while self._recent and _angle(self._recent[0][1], forearm) > _STILL_RAD:
+            self._recent.popleft()
+        self._recent.append((time_s, forearm))
+        return time_s - self._recent[0][0] >= _STILL_S
+
+    def _lowered(self, forearm: Array) -> bool:
+        """Judged by the tilt alone, which does not drift."""
+        raised = abs(math.acos(np.clip(forearm[2], -1, 1)) - math.acos(np.clip(self._rest[2], -1, 1)))
+        self._highest = max(self._highest, raised)
+        return self._highest > _SMALLEST_RAISE_RAD and raised < max(
+            _LOWERED_SHARE * self._highest, 2 * _STILL_RAD
+        )
+
+
+def _angle(first: Array, second: Array) -> float:
+    return math.acos(min(float(first @ second), 1.0))

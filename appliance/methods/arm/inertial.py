@@ -1,0 +1,162 @@
+"""The wrist's IMU, integrated once, so that its motion between any two moments is a look-up.
+
+The gyro's frame is where the raw gyro alone carries the sensor. It turns slowly against the world,
+by the gyro's errors, and the estimator follows that turn. So nothing here depends on an estimate.
+"""
+
+import bisect
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from appliance.errors import NotMeasurableError
+from appliance.geometry.rotations import matrix_from_quat, rotvec_from_matrix
+from appliance.methods.arm.rows import Rows
+from appliance.samples import Array, ImuSample
+from appliance.signals.orientation import LONGEST_STEP_S, OrientationFilter
+from appliance.signals.orientation_units import UnitCheck
+
+HOLDS_S = 0.025
+"""A reading stands for this long beyond the first or the last sample."""
+_USUAL_STEP_S = 0.06
+_SUBSTEPS = np.linspace(0, 1, 5)
+_ROTATION, _VELOCITY, _TURN, _IMPULSE, _DOUBT = slice(0, 9), slice(9, 12), slice(12, 15), slice(15, 18), 18
+_INTEGRALS, _QUAT, _ACC = slice(9, 19), slice(19, 23), slice(23, 26)
+
+
+@dataclass(frozen=True)
+class Steps:
+    """What the IMU measured over each of n intervals. Gravity is still in it."""
+
+    duration_s: Array
+    gyro_from_sensor: Array
+    """(n, 3, 3) at the middle."""
+    velocity: Array
+    """(n, 3) the integral of the accelerometer, in the gyro's frame."""
+    position: Array
+    """(n, 3) its double integral."""
+    turn: Array
+    """(n, 3) the integral of the gyro, in the sensor's frame."""
+    impulse: Array
+    """(n, 3) the integral of the accelerometer, in the sensor's frame."""
+    doubt_s: Array
+    """(n,) how much of the interval is a guess, for want of samples."""
+
+
+class InertialLog:
+    def __init__(self, role: str) -> None:
+        self._role = role
+        self._units = UnitCheck(role)
+        self._filter = OrientationFilter(use_magnetometer=False)
+        self._times, self._rows = Rows(1), Rows(26)
+        self._rates = np.zeros(9)
+        self._starts_s: list[float] = []
+        self._ends_s: list[float] = []
+
+    def __len__(self) -> int:
+        return len(self._times)
+
+    @property
+    def time_s(self) -> Array:
+        return self._times.values[:, 0]
+
+    @property
+    def end_s(self) -> float:
+        return self._ends_s[-1] if self._ends_s else -math.inf
+
+    @property
+    def stretches(self) -> list[tuple[float, float]]:
+        """The start and end of each run of samples without a long gap."""
+        return list(zip(self._starts_s, self._ends_s, strict=True))
+
+    def stretch_at(self, time_s: float) -> tuple[float, float]:
+        """The last stretch that starts before that time, else the first."""
+        index = max(0, bisect.bisect(self._starts_s, time_s) - 1)
+        return self._starts_s[index], self._ends_s[index]
+
+    def add(self, sample: ImuSample) -> None:
+        """Samples with a missing value, or out of order, are left out."""
+        acc, gyr = self._readings(sample)
+        step_s = sample.time_s - self.end_s
+        if step_s <= 0 or not math.isfinite(acc.sum() + gyr.sum()) or not acc.any():
+            return
+        raw = ImuSample(sample.role, sample.time_s, acc, gyr)
+        self._units.update(raw)
+        row = self._rows.values[-1].copy() if len(self) else np.concatenate([np.eye(3).ravel(), np.zeros(17)])
+        rotation = row[_ROTATION].reshape(3, 3)
+        if step_s <= LONGEST_STEP_S:
+            rotation = rotation @ cv2.Rodrigues((gyr + self._rates[3:6]) * (step_s / 2))[0]
+            self._ends_s[-1] = sample.time_s
+        else:
+            self._starts_s.append(sample.time_s)
+            self._ends_s.append(sample.time_s)
+        rates = np.concatenate([rotation @ acc, gyr, acc])
+        if len(self):
+            row[_VELOCITY.start : _IMPULSE.stop] += (rates + self._rates) * (step_s / 2)
+            row[_DOUBT] += step_s * min(step_s / LONGEST_STEP_S, 1) ** 2 * (step_s > _USUAL_STEP_S)
+        row[_ROTATION], row[_QUAT], row[_ACC] = rotation.ravel(), self._level_quat(raw, sample.quat), acc
+        self._rates = rates
+        self._times.append(sample.time_s)
+        self._rows.append(row)
+
+    def gyro_from_sensor(self, time_s: Array) -> Array:
+        """(n, 3, 3) at (n,) times on the IMU's clock."""
+        rotation = self._at(time_s, _ROTATION).reshape(-1, 3, 3)
+        for late in np.flatnonzero(time_s > self.end_s):  # The last rate of turn is held.
+            turn = self._rates[3:6] * min(time_s[late] - self.end_s, LONGEST_STEP_S)
+            rotation[late] = rotation[late] @ cv2.Rodrigues(turn)[0]
+        return rotation
+
+    def level_from_sensor(self, time_s: Array) -> Array:
+        """(n, 3, 3) with z up and any heading: the sensor's own orientation, else our filter's."""
+        return matrix_from_quat(self._at(time_s, _QUAT))
+
+    def level_force(self, start_s: float, end_s: float) -> tuple[Array, Array]:
+        """The (n,) times and (n, 3) accelerometer readings of an interval, in the level frame."""
+        first, last = np.searchsorted(self.time_s, [start_s, end_s], side="right")
+        rows = self._rows.values[first:last]
+        return self.time_s[first:last], np.matvec(matrix_from_quat(rows[:, _QUAT]), rows[:, _ACC])
+
+    def steps(self, time_s: Array) -> Steps:
+        """The intervals between (n + 1,) times. Beyond the samples, the nearest readings are held."""
+        duration_s = np.diff(time_s)
+        moments = time_s[:-1, None] + duration_s[:, None] * _SUBSTEPS
+        gained = self._at(moments, _INTEGRALS, extend=True)
+        gained = gained - gained[:, :1]
+        position = (gained[:, 1:, :3] + gained[:, :-1, :3]).mean(axis=1) * (duration_s[:, None] / 2)
+        outside_s = duration_s - np.diff(time_s.clip(self.time_s[0] - HOLDS_S, self.end_s + HOLDS_S))
+        velocity, turn, impulse = gained[:, -1, :3], gained[:, -1, 3:6], gained[:, -1, 6:9]
+        middle = self.gyro_from_sensor(moments[:, len(_SUBSTEPS) // 2])
+        return Steps(
+            duration_s, middle, velocity, position, turn, impulse, gained[:, -1, 9] + outside_s.clip(0)
+        )
+
+    def _at(self, time_s: Array, columns: slice, extend: bool = False) -> Array:
+        times, rows = self.time_s, self._rows.values[:, columns]
+        after = np.minimum(np.maximum(np.searchsorted(times, time_s), 1), len(times) - 1)
+        share = (time_s - times[after - 1]) / (times[after] - times[after - 1])
+        before = rows[after - 1]
+        return before + (share if extend else share.clip(0, 1))[..., None] * (rows[after] - before)
+
+    def _level_quat(self, raw: ImuSample, own: Array | None) -> Array:
+        """Of the two equal quaternions, the one nearer the last, so that they can be interpolated."""
+        quat = self._filter.update(raw) if own is None or not abs(own @ own - 1) < 0.1 else own
+        return -quat if len(self) and quat @ self._rows.values[-1, _QUAT] < 0 else quat
+
+    def _readings(self, sample: ImuSample) -> tuple[Array, Array]:
+        """The accelerometer and the gyro, for which the change of the sensor's own orientation can stand in."""
+        if sample.acc is not None and sample.gyr is not None:
+            return sample.acc, sample.gyr
+        if sample.acc is None or sample.quat is None:
+            raise NotMeasurableError(
+                "imu_channels",
+                f"The sensor '{self._role}' gives no raw readings. The arm needs its accelerometer and its "
+                "gyro: record acc_x to acc_z and gyr_x to gyr_z.",
+            )
+        if sample.time_s <= self.end_s or not len(self):
+            return sample.acc, 0 * sample.quat[1:]
+        before = matrix_from_quat(self._rows.values[-1, _QUAT])
+        turn = rotvec_from_matrix(before.T @ matrix_from_quat(sample.quat))
+        return sample.acc, turn / (sample.time_s - self.end_s)

@@ -1,0 +1,93 @@
+"""From the fitted path to the result."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from appliance.errors import NotMeasurableError
+from appliance.methods.arm import SPEC, model
+from appliance.methods.arm.angles import ANGLE_NAMES, arm_angles_deg, forward_from_setting
+from appliance.methods.arm.checks import USELESS_SD_M, doubts
+from appliance.methods.arm.final import Path
+from appliance.methods.arm.guide import Guide
+from appliance.methods.arm.known import POINT_NAMES, Known
+from appliance.methods.arm.settings import ArmSettings
+from appliance.methods.arm.smoother import Fit
+from appliance.methods.result import Measure, Notice, Points, Result, Table
+from appliance.samples import Array
+
+_LEAST_ANGLE_SHARE = 0.5
+"""An angle known for less of the exercise than this has no summary."""
+_NO_FACING = Notice(
+    "facing_unknown",
+    "Shoulder flexion, abduction and rotation are not given, as it is not known which way the person faces. "
+    "Set arm.facing_deg, or leave arm.shoulder_m out for a guided start.",
+    doubt=False,
+)
+_POOR_START = Notice(
+    "guided_start",
+    "The guided start was not done as prompted: "
+    "keep still, raise the arm straight ahead, then out to the side. "
+    "Check also that subject.side names the arm that wears the band.",
+)
+
+
+def arm_result(path: Path, first: Fit, known: Known, settings: ArmSettings, guide: Guide) -> Result:
+    withheld = ~(path.sd_m.max(axis=1) < USELESS_SD_M)
+    if withheld.all():
+        raise NotMeasurableError(
+            "no_movement",
+            "The movement was too small or too slow to locate the arm. Move it farther, and briskly.",
+        )
+    path.joints[withheld] = path.published[withheld] = path.sd_m[withheld] = np.nan
+    up, start = model.vertical(first.state), first.state.values[0, model.SHOULDER_START]
+    forward = guide.forward(path.time_s, path.joints, up, known.left)
+    warnings = list(doubts(path, first, known, settings))
+    warnings += [_POOR_START] if guide.needed and forward is None else []
+    if settings.facing_deg is not None:
+        forward = forward_from_setting(known, start, up, settings.facing_deg)
+    warnings += [_NO_FACING] if forward is None and not guide.needed else []
+
+    angles = dict(zip(ANGLE_NAMES, arm_angles_deg(path.published, up, forward, known.left).T, strict=True))
+    exercise = ~withheld & (path.time_s > guide.held_until_s)
+    exercise = exercise if exercise.any() else ~withheld
+    measures = dict(_angle_measures({name: values[exercise] for name, values in angles.items()}))
+    measures |= dict(_fit_measures(path, first))
+    tables = {"angles": Table(path.time_s, {f"{name}_deg": values for name, values in angles.items()})}
+    headline = (
+        f"The {'left' if known.left else 'right'} arm rose to "
+        f"{measures['shoulder_elevation_max'].value:.0f}°, "
+        f"and the elbow moved through {measures['elbow_flexion_range'].value:.0f}°."
+    )
+    if settings.estimator == "smoother":  # The published ones hold the shoulder, and give no uncertainty.
+        trunk_mm = 1000 * np.linalg.norm(path.joints[:, 0] - start, axis=1)
+        tables["trunk"] = Table(path.time_s, {"trunk_displacement_mm": trunk_mm})
+        columns = {f"{name}_sd_mm": 1000 * sd for name, sd in zip(POINT_NAMES, path.sd_m.T, strict=True)}
+        tables["uncertainty"] = Table(path.time_s, columns)
+        headline += f" The trunk moved by up to {trunk_mm[exercise].max():.0f} mm."
+    details = {
+        "estimator": settings.estimator,
+        "shoulder_m": start,
+        "up": up,
+        "forward": forward,
+        "gyro_bias_rad_s": first.state.values[0, model.GYR_BIAS],
+        "accelerometer_bias_m_s2": first.state.values[0, model.ACC_BIAS],
+    }
+    points = Points(path.time_s, POINT_NAMES, path.published)
+    return Result(headline, measures, tuple(warnings), points, tables, known.up is not None, details)
+
+
+def _angle_measures(angles: dict[str, Array]) -> Iterator[tuple[str, Measure]]:
+    for name, values in angles.items():
+        if np.isfinite(values).mean() >= _LEAST_ANGLE_SHARE:
+            label, largest = SPEC.exercise_angles[name], float(np.nanmax(values))
+            yield f"{name}_max", Measure(largest, "deg", label=f"{label}, at most")
+            yield f"{name}_range", Measure(largest - float(np.nanmin(values)), "deg", label=f"{label}, range")
+
+
+def _fit_measures(path: Path, first: Fit) -> Iterator[tuple[str, Measure]]:
+    clock_sd_s = float(np.sqrt(first.chain.last_covariance()[model.CLOCK, model.CLOCK]))
+    yield "clock_offset", Measure(1000 * float(first.state.values[0, model.CLOCK]), "ms", 1000 * clock_sd_s)
+    yield "band_seen", Measure(100 * float(path.band_seen.mean()), "%")
+    sd_mm = 1000 * float(np.sqrt(np.nanmean(path.sd_m[:, 2] ** 2)))
+    yield "wrist_uncertainty", Measure(sd_mm, "mm", label="Uncertainty of the wrist's position")

@@ -1,0 +1,94 @@
+"""How far each part of the model is trusted: a cheap sensor's data sheet, and a seated person's trunk."""
+
+import numpy as np
+
+from appliance.methods.arm import model
+from appliance.methods.arm.band import AREA
+from appliance.methods.arm.inertial import Steps
+from appliance.methods.arm.known import Known
+from appliance.samples import GRAVITY, Array
+
+HELD, USUAL = 0.08, 0.5
+FREEDOMS = (HELD, 0.25, USUAL, 1.2)
+"""The shoulder's freedom scales its sway. Its lean is only three numbers, so that is freed sooner."""
+_FULL_LEAN_FROM = 0.25
+_SWAY_SD_M = (0.025, 0.006)
+_LEAN_SD = (0.15, 0.03)
+"""Level, then vertical: a trunk pivots on the hips, so the shoulder keeps nearly the same height."""
+_STILL_SWAY = 0.1
+_SWAYING_SPEED_M_S = 0.25
+
+_ACC_NOISE_M2_S3 = 0.006**2
+_GYR_NOISE_RAD2_S = 0.0007**2
+_GYR_NOISE_PER_RAD = 0.001
+_ACC_GUESS_M2_S3, _GYR_GUESS_RAD2_S = 0.5, 0.05
+
+_BAND_SD_OF_SIZE = 0.07
+_BAND_SD_AT_LEAST_PX = 0.6
+_ARM_SD_M = 0.003
+_INDEPENDENT_S = 0.04
+"""Errors of the band and the arm last about this long, so faster frames do not add knowledge."""
+
+
+def constants(known: Known, up: Array, freedom: float) -> tuple[Array, Array]:
+    """The (SIZE,) mean and (SIZE, SIZE) covariance at a first frame. NaN leaves a mean to the data."""
+    mean, sd = np.zeros(model.SIZE), np.ones(model.SIZE)
+    mean[: model.TURN.stop] = np.nan
+    length_sd = known.length_sd_m
+    for part, value, spread in (
+        (model.GYR_BIAS, 0.0, 0.015),
+        (model.GYR_SCALE, 0.0, 0.007),
+        (model.ACC_BIAS, 0.0, 0.1),
+        (model.ACC_SCALE, 0.0, 0.005),
+        (model.GYR_DELAY, 0.0, 0.005),
+        (model.GRAVITY_VECTOR, -GRAVITY * known.likely_up, 4.0 if known.up is None else 0.03),
+        (model.CLOCK, np.nan, 0.1),
+        (model.BAND_CENTRE, 0.0, (0.004, 0.008, 0.004)),
+        (model.BAND_BULGE, 0.02, 0.005),
+        (model.FOREARM, (0.0, known.forearm_m, 0.0), (0.004, length_sd, 0.004)),
+        (model.UPPER_ARM, known.upper_arm_m, length_sd),
+        (model.SHOULDER_START, np.nan, 1.0),
+    ):
+        mean[part], sd[part] = value, spread
+    if known.shoulder is not None:
+        mean[model.SHOULDER_START], sd[model.SHOULDER_START] = known.shoulder, known.shoulder_sd_m
+    covariance = np.diag(sd**2)
+    covariance[model.LEAN, model.LEAN] = min(1, freedom / _FULL_LEAN_FROM) ** 2 * _level_and_vertical(
+        _LEAN_SD, up
+    )
+    covariance[model.SWAY, model.SWAY] = freedom**2 * _level_and_vertical(_SWAY_SD_M, up)
+    return mean, covariance
+
+
+def step_noise(steps: Steps, velocity: Array, up: Array, freedom: Array | float) -> Array:
+    """(n, MOVING, MOVING). The shoulder sways mostly while the wrist, at (n, 3) `velocity`, is moving."""
+    seconds = steps.duration_s
+    acc = _ACC_NOISE_M2_S3 * seconds + _ACC_GUESS_M2_S3 * steps.doubt_s
+    gyr = _GYR_NOISE_RAD2_S * seconds + _GYR_GUESS_RAD2_S * steps.doubt_s
+    gyr = gyr + _GYR_NOISE_PER_RAD**2 * np.linalg.norm(steps.turn, axis=1)
+    noise = np.zeros((len(seconds), model.MOVING, model.MOVING))
+    axis = np.arange(3)
+    position, speed, turn = (axis + part.start for part in (model.POSITION, model.VELOCITY, model.TURN))
+    noise[:, position, position] = (acc * seconds**2 / 3 + 1e-12)[:, None]
+    noise[:, position, speed] = noise[:, speed, position] = (acc * seconds / 2)[:, None]
+    noise[:, speed, speed], noise[:, turn, turn] = acc[:, None], gyr[:, None]
+    activity = _STILL_SWAY + np.minimum(np.linalg.norm(velocity, axis=1) / _SWAYING_SPEED_M_S, 2)
+    sway = -np.expm1(-2 * seconds / model.SWAY_LASTS_S) * activity * np.square(freedom)
+    noise[:, model.SWAY, model.SWAY] = sway[:, None, None] * _level_and_vertical(_SWAY_SD_M, up)
+    return noise
+
+
+def measurement_sd(band: Array, usual_area: float, focal_px: float, frame_step_s: float) -> Array:
+    """(n, 3) for what `model.expect` gives, and infinite where the band is not seen.
+
+    A blob much smaller or larger than usual is partly hidden, or has merged with something.
+    """
+    oddness = np.log(band[:, AREA] / usual_area)
+    band_px = max(_BAND_SD_OF_SIZE * np.sqrt(usual_area), _BAND_SD_AT_LEAST_PX) * (1 + 6 * oddness**2)
+    sd = np.full((len(band), 3), _ARM_SD_M)
+    sd[:, :2] = np.where(np.isnan(band_px), np.inf, band_px / focal_px)[:, None]
+    return sd * np.sqrt(max(1.0, _INDEPENDENT_S / frame_step_s))
+
+
+def _level_and_vertical(sd: tuple[float, float], up: Array) -> Array:
+    return sd[0] ** 2 * np.eye(3) + (sd[1] ** 2 - sd[0] ** 2) * np.outer(up, up)

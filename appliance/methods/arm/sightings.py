@@ -1,0 +1,102 @@
+"""Each frame's blobs, linked into tracks, and the one among them that is taken for the band."""
+
+import numpy as np
+
+from appliance.geometry.camera import Camera
+from appliance.methods.arm.band import AREA, BLOB_COLUMNS, PIXEL
+from appliance.methods.arm.rows import Rows
+from appliance.samples import Array
+
+PLANE, TRACK = slice(BLOB_COLUMNS, BLOB_COLUMNS + 2), BLOB_COLUMNS + 2
+"""The columns added to a blob: where its ray meets the camera's plane z = 1, and its track's number."""
+NO_BLOB = np.full(TRACK + 1, np.nan)
+
+_TRACK_LASTS_S = 0.25
+_FASTEST_SIZES_S = 40.0
+"""A wrist moves by at most about this many times the band's size in a second."""
+_LARGEST_AREA_RATIO = 2.2
+
+
+class Sightings:
+    def __init__(self, camera: Camera) -> None:
+        self._camera = camera
+        self._times, self._band = Rows(1), Rows(len(NO_BLOB))
+        self.blobs: list[Array] = []
+        """For each frame, (blobs, 10)."""
+        self._open: dict[float, tuple[float, Array, Array]] = {}
+        self._tracks = 0
+
+    def __len__(self) -> int:
+        return len(self._times)
+
+    @property
+    def time_s(self) -> Array:
+        return self._times.values[:, 0]
+
+    @property
+    def band(self) -> Array:
+        """(frames, 10) the band's blob, or NaN. The estimator writes its choices here."""
+        return self._band.values
+
+    def add(self, time_s: float, blobs: Array) -> None:
+        blobs = blobs[np.isfinite(blobs).all(axis=1) & (blobs[:, AREA] > 0)]
+        plane = self._camera.normalise(blobs[:, PIXEL])
+        self.blobs.append(np.column_stack([blobs, plane, self._link(time_s, blobs)]))
+        self._times.append(time_s)
+        self._band.append(NO_BLOB)
+
+    def frames(self, start_s: float, end_s: float) -> slice:
+        """Those from `start_s` to `end_s`, both included."""
+        return slice(
+            int(np.searchsorted(self.time_s, start_s)), int(np.searchsorted(self.time_s, end_s, "right"))
+        )
+
+    def flat(self, frames: slice) -> tuple[Array, np.ndarray]:
+        """All (n, 10) blobs of these frames, and for each its frame, counted from the first of them."""
+        blobs = self.blobs[frames]
+        return np.concatenate(blobs), np.repeat(np.arange(len(blobs)), [len(found) for found in blobs])
+
+    def tracks(self, frames: slice, fewest_frames: int) -> list[Array]:
+        """Each track that is long enough, as (frames, 10) with NaN where it is absent."""
+        blobs, frame = self.flat(frames)
+        numbers, counts = np.unique(blobs[:, TRACK], return_counts=True)
+        tracks = []
+        for number in numbers[counts >= fewest_frames]:
+            own = blobs[:, TRACK] == number
+            tracks.append(np.tile(NO_BLOB, (frames.stop - frames.start, 1)))
+            tracks[-1][frame[own]] = blobs[own]
+        return tracks
+
+    def whole_tracks(self, frames: slice) -> Array:
+        """(frames, 10) the band, with gaps filled from the tracks that were mostly taken for it."""
+        band = self.band[frames].copy()
+        blobs, frame = self.flat(frames)
+        chosen = band[frame, TRACK]
+        for number in np.unique(chosen[np.isfinite(chosen)]):
+            own = blobs[:, TRACK] == number
+            if (chosen[own] == number).sum() > np.isfinite(chosen[own]).sum() / 2:
+                gaps = own & np.isnan(chosen)
+                band[frame[gaps]] = blobs[gaps]
+        return band
+
+    def _link(self, time_s: float, blobs: Array) -> Array:
+        """Each blob's track. The nearest pairs go first, so a still decoy keeps its own as the band passes."""
+        self._open = {key: last for key, last in self._open.items() if time_s - last[0] <= _TRACK_LASTS_S}
+        pairs = []
+        for number, (seen_s, last, velocity) in self._open.items():
+            distance = np.hypot(*(blobs[:, PIXEL] - last[PIXEL] - velocity * (time_s - seen_s)).T)
+            near = distance < np.sqrt(last[AREA]) * (0.5 + _FASTEST_SIZES_S * min(time_s - seen_s, 0.07))
+            alike = np.abs(np.log(blobs[:, AREA] / last[AREA])) < np.log(_LARGEST_AREA_RATIO)
+            pairs += [(distance[index], number, index) for index in np.flatnonzero(near & alike)]
+        numbers = np.full(len(blobs), np.nan)
+        for _, number, index in sorted(pairs):
+            seen_s, last, _ = self._open[number]
+            if seen_s < time_s and np.isnan(numbers[index]):
+                numbers[index] = number
+                velocity = (blobs[index, PIXEL] - last[PIXEL]) / (time_s - seen_s)
+                self._open[number] = time_s, blobs[index], velocity
+        for index in np.flatnonzero(np.isnan(numbers)):
+            self._tracks += 1
+            numbers[index] = self._tracks
+            self._open[self._tracks] = time_s, blobs[index], np.zeros(2)
+        return numbers
