@@ -1,1 +1,44 @@
-"""A joint's centre of rotation, after Haarman et al. 2022."""
+"""A joint's centre of rotation, after Haarman et al. 2022.
+
+`vision` finds the markers and the sticker in an image, and `fitting` finds the joint from two segments'
+poses. `camera_method` joins them, and `cluster_method` feeds the same fit from a marker system.
+"""
+
+from appliance.methods.base import Input, Method, MethodSpec, Prompt, Setup
+from appliance.methods.centre.settings import CentreSettings
+
+
+def _build(setup: Setup[CentreSettings]) -> Method:
+    if "markers" in setup.inputs.values():
+        from appliance.methods.centre.cluster_method import ClusterMethod
+
+        return ClusterMethod(setup)
+    from appliance.methods.centre.camera_method import CameraMethod
+
+    return CameraMethod(setup)
+
+
+SPEC = MethodSpec(
+    name="centre",
+    title="Joint centre for a brace",
+    settings=CentreSettings,
+    layouts=(
+        (Input("camera", "A webcam 60 cm from the joint, looking along its axis"),),
+        (Input("markers", "Three or more markers on each side of the joint", "markers"),),
+    ),
+    prompts={
+        "show_both": Prompt("Sit side-on to the camera, so that it sees both markers.", "Show both markers"),
+        "show_fixed": Prompt("The camera cannot see the FIXED marker. Uncover it.", "Show the FIXED marker"),
+        "show_moving": Prompt(
+            "The camera cannot see the MOVING marker. Keep it in view.", "Show the MOVING marker"
+        ),
+        "swing": Prompt(
+            "Swing the straight arm slowly forward and back, five times.", "Swing forward and back"
+        ),
+        "further": Prompt("Swing a little further, if that is comfortable.", "Swing further"),
+        "loose": Prompt("A marker seems loose. Fasten it, and start again.", "Fasten the markers"),
+        "enough": Prompt("That is enough. Let the arm rest.", "Enough. Rest the arm"),
+    },
+    build=_build,
+    exercise_angles={"swing": "Swing"},
+)

@@ -31,7 +31,7 @@ class CentreSettings(Settings):
         ge=0,
         le=200,
         description="How far the limb's bone lies behind the moving marker. A swing in one plane shows "
-        "only an axis, and this chooses the point on it.",
+        "only an axis, and this then chooses the point on it.",
     )
     fit: Literal["joint", "sphere"] = Field(
         "joint", description="`joint` fits both segments' poses. `sphere` is the fit of Haarman et al. 2022."

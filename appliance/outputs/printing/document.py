@@ -6,7 +6,6 @@ import pkgutil
 from collections.abc import Sequence
 
 import matplotlib.style
-import numpy as np
 from matplotlib.backends.backend_pdf import PdfPages
 
 from appliance.errors import InputError
@@ -55,7 +54,7 @@ def _draw_rulers(page: Page) -> None:
         length = 3.0 if mark % 10 == 0 else 2.2 if mark % 5 == 0 else 1.4
         page.line([(mark, bottom), (mark, bottom + length)])
         page.line([(-RULER_GAP_MM, mark), (-RULER_GAP_MM - length, mark)])
-    for label in np.arange(0, RULER_MM + 1, 10):
+    for label in range(0, RULER_MM + 1, 10):
         page.text(label, bottom + 4.5, str(label), size_pt=6, align="center")
     page.text(RULER_MM + 6, bottom + 0.8, "Print at actual size (100%), on matt paper.", size_pt=8)
     page.text(RULER_MM + 6, bottom + 4.4, f"Both rulers must measure {RULER_MM} mm.", size_pt=8)

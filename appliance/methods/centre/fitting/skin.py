@@ -1,0 +1,97 @@
+"""The curved skin under the sticker, from one view of its nodes, and where a line meets it.
+
+Paper does not stretch, so the nodes' spacing gives the range and their foreshortening gives the curve.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from appliance.geometry.rotations import matrix_from_rotvec, rotvec_from_matrix
+from appliance.methods.centre.fitting.adjustment import tangents
+from appliance.samples import Array
+
+_USUAL_CURVATURE_PER_M = 15.0
+_SHAPE_SD = np.array([30.0] * 3 + [200.0] * 4)
+"""Of the three curvatures, in 1/m, and of the four cubic terms, in 1/m²."""
+_START_TILTS_RAD = np.radians(25) * np.array([[0, 0, 0], [1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0]])
+_NODE_SD_M = 5e-5
+_NEIGHBOURHOOD_M = 0.006
+_NEWTON_STEPS = 8
+_NUDGE_M = 1e-5
+
+
+@dataclass(frozen=True)
+class Skin:
+    """Sticker coordinates are metres right and up from its middle."""
+
+    parameters: Array
+    """(13,) a rotation vector and a shift into the camera's frame, then the shape."""
+    nodes: Array
+    """(n, 2) on the sticker."""
+    misfits: Array
+    """(n, 3) from the smooth surface to each node's line of sight."""
+
+    @property
+    def misfit_m(self) -> float:
+        return float(np.sqrt(np.mean(np.sum(self.misfits**2, axis=1))))
+
+    def at(self, place: Array) -> Array:
+        """(3,) in the camera's frame. Near a node it is seen where the node is, whatever the model lacks."""
+        weights = np.exp(-np.sum((self.nodes - place) ** 2, axis=1) / (2 * _NEIGHBOURHOOD_M**2))
+        return _surface(self.parameters, place[None])[0] + weights @ self.misfits / (weights.sum() + 0.1)
+
+    def slopes(self, place: Array) -> Array:
+        """(3, 2) of `at`."""
+        return (
+            np.column_stack([self.at(place + nudge) - self.at(place) for nudge in _NUDGE_M * np.eye(2)])
+            / _NUDGE_M
+        )
+
+    def crossing(self, point: Array, direction: Array) -> Array | None:
+        """The (2,) place at which this line meets the skin, or None if it passes by."""
+        across, place = tangents(direction).T, np.zeros(2)
+        for _ in range(_NEWTON_STEPS):
+            step = np.linalg.lstsq(across @ self.slopes(place), across @ (point - self.at(place)))[0]
+            place = np.clip(place + step, -0.1, 0.1)
+        return place if np.linalg.norm(step) < _NUDGE_M else None
+
+
+def fit_skin(nodes: Array, seen: Array) -> Skin:
+    """From (n, 2) sticker coordinates and their (n, 2) points on the plane z = 1."""
+    affine = np.linalg.lstsq(np.column_stack([nodes, np.ones(len(nodes))]), seen)[0]
+    range_m = 1 / np.linalg.norm(affine[:2], 2)
+    roll = np.arctan2(affine[0, 1] + affine[1, 0], affine[0, 0] - affine[1, 1])
+    upright = matrix_from_rotvec(np.array([0, 0, roll]))
+    usual = _USUAL_CURVATURE_PER_M * np.array([1.0, 1, 0, 0, 0, 0, 0])
+
+    def errors(parameters: Array) -> Array:
+        points = _surface(parameters, nodes)
+        off = (points[:, :2] / points[:, 2:] - seen) * range_m / _NODE_SD_M
+        return np.concatenate([off.ravel(), (parameters[6:] - usual) / _SHAPE_SD])
+
+    shift = range_m * np.append(affine[2], 1)
+    turns = rotvec_from_matrix(upright @ matrix_from_rotvec(_START_TILTS_RAD))
+    fits = [
+        least_squares(errors, np.concatenate([turn, shift, usual]), method="lm", x_scale="jac")
+        for turn in turns
+    ]
+    # A hollow that mirrors the true shape fits nearly as well, but skin over a joint bulges.
+    best = min(fits, key=lambda fit: (fit.x[6] + fit.x[7] < 0, fit.cost)).x
+    points = _surface(best, nodes)
+    return Skin(best, nodes, np.column_stack([seen, np.ones(len(seen))]) * points[:, 2:] - points)
+
+
+def _surface(parameters: Array, places: Array) -> Array:
+    """(n, 3) the ends of geodesics from the middle, as a series in their length. Depth is away from view."""
+    across, up, twist = parameters[6:9]
+    flat = places * (1, -1)
+    x, y = flat.T
+    slope = flat @ np.array([[across, twist], [twist, up]])
+    bend, steepness = np.sum(slope * flat, axis=1), np.sum(slope**2, axis=1)
+    depth = (
+        bend / 2 * (1 - steepness / 12) + np.column_stack([x**3, x * x * y, x * y * y, y**3]) @ parameters[9:]
+    )
+    local = np.column_stack([flat - slope * (bend / 6 * (1 - steepness / 20))[:, None], depth])
+    return local @ matrix_from_rotvec(parameters[:3]).T + parameters[3:6]

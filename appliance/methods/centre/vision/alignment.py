@@ -1,0 +1,141 @@
+"""A marker's corners, from aligning its whole pattern with the image in linear light.
+
+Blur plus gamma shrinks a black square, so corners found one by one misjudge the range in step with the
+swing. Here every edge votes, and blur, lighting and the camera's tone curve are fitted beside the geometry.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from appliance.methods.centre.patterns import SQUARE, marker_cells
+from appliance.methods.centre.vision.regions import Image, grey_region, side_px
+from appliance.samples import Array
+
+_SAMPLES_PER_CELL = 8
+_MARGIN_SAMPLES = 3
+"""How much of the white border is used. Further out, blur brings in what lies behind the card."""
+_BLURS_CELLS = 0.11 * 1.35 ** np.arange(6)
+_PREFILTER_CELLS = 0.08
+_MAX_STEPS = 15
+_SETTLED_CELLS = 0.002
+_MAX_TRAVEL_CELLS = 2.0
+_MAX_CELL_MISFIT = 0.2
+"""Of the contrast. A cell that differs more is covered, glaring, or another marker's."""
+_MIN_CONTRAST = 0.004
+_LIGHT = ((np.arange(256) / 255) ** 2.2).astype(np.float32)
+
+# The terms that explain a patch, in the order of `_template`.
+_WARP, _CONTRAST, _BLUR = slice(0, 8), 8, slice(9, 11)
+
+
+@dataclass(frozen=True)
+class _Template:
+    terms: NDArray[np.float32]
+    """(terms, samples)."""
+    solver: NDArray[np.float32]
+    """(terms, samples) the least-squares weights of the terms, from a patch."""
+
+
+class PatternAligner:
+    """Inverse compositional alignment of one marker, by a homography."""
+
+    def __init__(self, dictionary: str, marker_id: int) -> None:
+        self._marker = dictionary, marker_id
+        self._cells = len(marker_cells(dictionary, marker_id))
+        positions = _sample_positions(self._cells)
+        step = positions[1] - positions[0]
+        self._marker_from_patch = np.array([[step, 0, positions[0]], [0, step, positions[0]], [0, 0, 1]])
+        self._patch_size = len(positions), len(positions)
+
+    def align(self, image: Image, guess: Array) -> Array | None:
+        """(4, 2) corners in pixels, from a guess within about a cell. None if the pattern is not there."""
+        cell_px = side_px(guess) / self._cells
+        grey, origin = grey_region(image, guess, _MAX_TRAVEL_CELLS * cell_px)
+        if min(grey.shape) < self._cells:
+            return None
+        light = cv2.GaussianBlur(cv2.LUT(grey, _LIGHT), (0, 0), max(0.6, _PREFILTER_CELLS * cell_px))
+        corners = self._settle(light, guess - origin, cell_px)
+        if corners is None or (corners < 0).any() or (corners >= grey.shape[::-1]).any():
+            return None
+        return corners + origin
+
+    def _settle(self, light: cv2.typing.MatLike, guess: Array, cell_px: float) -> Array | None:
+        image_from_marker = homography_from_corners(guess)
+        corners, blur, sharpening = guess, (3, 3), True
+        for _ in range(_MAX_STEPS):
+            template, patch = _template(*self._marker, blur), self._patch(light, image_from_marker)
+            weights = template.solver @ patch
+            if not weights[_CONTRAST] > _MIN_CONTRAST:
+                return None
+            change = np.append(weights[_WARP] / weights[_CONTRAST], 0).reshape(3, 3)
+            image_from_marker = image_from_marker @ (np.eye(3) - change)
+            before, corners = corners, apply_homography(image_from_marker, SQUARE)
+            moved_cells = np.abs(corners - before).max() / cell_px
+            if not np.abs(corners - guess).max() < _MAX_TRAVEL_CELLS * cell_px:
+                return None
+            if not sharpening and moved_cells < _SETTLED_CELLS:
+                return corners if self._matches(patch - weights @ template.terms, weights) else None
+            if sharpening and moved_cells < 0.15:
+                # A soft template reaches further. Once near, the one as soft as the image is the exact one.
+                blur, sharpening = self._blur_seen(blur, weights), False
+        return None
+
+    def _patch(self, light: cv2.typing.MatLike, image_from_marker: Array) -> NDArray[np.float32]:
+        warp = image_from_marker @ self._marker_from_patch
+        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+        patch = cv2.warpPerspective(light, warp, self._patch_size, None, flags, cv2.BORDER_REPLICATE)
+        return np.asarray(patch, np.float32).ravel()
+
+    def _blur_seen(self, blur: tuple[int, int], weights: NDArray[np.float32]) -> tuple[int, int]:
+        """By the heat equation, a second derivative's weight is half the variance that it adds."""
+        variance = _BLURS_CELLS[list(blur)] ** 2 + 2 * self._cells**2 * weights[_BLUR] / weights[_CONTRAST]
+        across, down = np.abs(np.sqrt(variance.clip(0))[:, None] - _BLURS_CELLS).argmin(axis=1)
+        return int(across), int(down)
+
+    def _matches(self, misfit: NDArray[np.float32], weights: NDArray[np.float32]) -> bool:
+        inside = slice(_MARGIN_SAMPLES, -_MARGIN_SAMPLES)
+        by_cell = misfit.reshape(self._patch_size)[inside, inside].reshape(
+            (self._cells, _SAMPLES_PER_CELL) * 2
+        )
+        return bool(np.abs(by_cell).mean(axis=(1, 3)).max() < _MAX_CELL_MISFIT * weights[_CONTRAST])
+
+
+def homography_from_corners(corners: Array) -> Array:
+    """(3, 3) from a marker's own coordinates to where its (4, 2) corners are."""
+    return np.asarray(cv2.getPerspectiveTransform(SQUARE.astype(np.float32), corners.astype(np.float32)))
+
+
+def apply_homography(homography: Array, points: Array) -> Array:
+    mapped = points @ homography[:, :2].T + homography[:, 2]
+    return mapped[:, :2] / mapped[:, 2:]
+
+
+def _sample_positions(cells: int) -> Array:
+    """Along a marker's side, in units of that side from its middle."""
+    inside = cells * _SAMPLES_PER_CELL
+    return (np.arange(-_MARGIN_SAMPLES, inside + _MARGIN_SAMPLES) + 0.5) / inside - 0.5
+
+
+@lru_cache(maxsize=48)
+def _template(dictionary: str, marker_id: int, blur: tuple[int, int]) -> _Template:
+    """The pattern, blurred by these levels across and down, and the ways in which a picture may differ."""
+    black = marker_cells(dictionary, marker_id)
+    positions = _sample_positions(len(black))
+    from_edges = (positions[:, None] + 0.5) * len(black) - np.arange(len(black) + 1)
+    across, down = (-np.diff(ndtr(from_edges / _BLURS_CELLS[level]), axis=1) for level in blur)
+    white = 1 - down @ black @ across.T
+    x, y = np.meshgrid(positions, positions)
+    dy, dx = np.gradient(white, positions, positions)
+    dxy, dxx = np.gradient(dx, positions, positions)
+    radial = x * dx + y * dy
+    warp = [x * dx, y * dx, dx, x * dy, y * dy, dy, -x * radial, -y * radial]
+    softness = [dxx, np.gradient(dy, positions, axis=0), dxy]
+    lighting = [np.ones_like(x), x, y, x * white, y * white]
+    tone_curve = white * (1 - white)
+    terms = np.reshape([*warp, white, *softness, *lighting, tone_curve], (-1, white.size))
+    return _Template(terms.astype(np.float32), (np.linalg.inv(terms @ terms.T) @ terms).astype(np.float32))

@@ -1,0 +1,165 @@
+"""The webcam's picture of the simulated swing. Paper is drawn in linear light, finely, and with motion blur."""
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from appliance.geometry.poses import invert_pose, transform_points
+from appliance.methods.centre import patterns
+from appliance.methods.centre.patterns import GRID_MM, SQUARE
+from appliance.methods.centre.settings import CentreSettings
+from appliance.samples import Array
+from appliance.simulator import optics
+from appliance.simulator.centre.options import Options
+from appliance.simulator.centre.patient import SHOULDER_M, UPRIGHT, Patient
+from appliance.simulator.optics import Image
+
+_Layer = NDArray[np.float32]
+"""(height, width, 2): light, and how much of the pixel it covers."""
+
+_INK, _PAPER = 0.025, 0.75
+_FINE = 2
+"""Samples along a pixel's side."""
+_MESH_PX = 4
+_BLUR_STEP_PX = 0.7
+_MOST_BLUR_STEPS = 12
+_CELL_TEXELS = 16
+_CARD_BORDER_TEXELS = 20
+_STICKER_TEXELS_PER_MM = 6
+_STICKER_BORDER_MM = 4
+
+
+class Studio:
+    def __init__(self, role: str, patient: Patient, options: Options, rng: np.random.Generator) -> None:
+        self._patient, self._options = patient, options
+        aside = np.tan(np.radians(options.oblique_deg)) * rng.uniform(-0.7, 0.7, 2)
+        position = SHOULDER_M + UPRIGHT @ (options.distance_m * np.append(aside, 1))
+        target = SHOULDER_M + UPRIGHT @ np.array([0.05 * patient.forward, -0.035, 0])
+        lens = (0.05, -0.1, 0, 0, 0.03)
+        self.camera = optics.camera_looking_at(
+            role, position, target, options.size, options.field_of_view_deg, lens
+        )
+        self._tone = optics.SKIN_TONES[rng.integers(len(optics.SKIN_TONES))]
+        self._gamma, self._focus_px = rng.uniform(1.9, 2.5), rng.uniform(0.5, 0.9)
+        seed = int(rng.integers(2**31))
+        self._room = optics.room_background(options.size, rng)
+        self._sensor = optics.Sensor(options.size, seed, options.noise)
+        dictionary = CentreSettings.model_validate({"dictionary": options.dictionary}).dictionary
+        self._cards = [_card(dictionary, marker_id) for marker_id in (0, 1)]
+        self._sticker = _sticker()
+
+    def picture(self, time_s: float, number: int) -> Image:
+        image = self._room.copy()
+        if self._options.body:
+            self._draw_body(image, np.array([time_s]))
+        if self._options.sticker:
+            self._draw_sticker(image, self._patient.skin(np.array([time_s]))[0])
+        exposure_s = time_s + self._options.exposure_s * np.array([-0.5, 0.5])
+        corners_px = self.camera.project(self._patient.marker_corners(exposure_s))
+        hidden = [self._options.hidden_s.get("fixed"), self._options.hidden_s.get("moving")]
+        for k, span in enumerate(hidden):
+            if span is None or not span[0] <= time_s <= span[1]:
+                self._draw_card(image, self._cards[k], corners_px[:, k])
+        return self._sensor.capture(image, number)
+
+    def _draw_body(self, image: Image, time_s: Array) -> None:
+        forward = self._patient.forward
+        spine = np.array(
+            [
+                [0, -0.45, -0.16],
+                [0, -0.07, -0.16],
+                [0.02 * forward, 0.12, -0.17],
+                [0.04 * forward, 0.22, -0.17],
+            ]
+        )
+        hip, chest, neck, head = transform_points(self._patient.trunk(time_s)[0], spine)
+        body = [(hip, chest, (0.11, 0.115)), (chest, neck, (0.06, 0.052)), (head, head, (0.098, 0.098))]
+        optics.draw_limbs(image, self.camera, body, 0.9 * np.array(self._tone))
+        bones = np.array([[0, 0, 0], [0, -0.3, 0.01], [0.02 * forward, -0.55, 0.02]])
+        shoulder, elbow, wrist = transform_points(self._patient.arm(time_s)[0], bones)
+        arm = [(shoulder, elbow, (0.062, 0.04)), (elbow, wrist, (0.04, 0.028))]
+        optics.draw_limbs(image, self.camera, arm, self._tone)
+
+    def _draw_card(self, image: Image, card: _Layer, corners_px: Array) -> None:
+        """Between its (2, 4, 2) corners at the exposure's start and end."""
+        middle = corners_px.mean(axis=(0, 1))
+        origin, size = _box(middle + 1.6 * (corners_px.reshape(-1, 2) - middle))
+        black = (len(card) - 1) / 2 + (len(card) - 2 * _CARD_BORDER_TEXELS) * SQUARE
+        travel = corners_px[1] - corners_px[0]
+        steps = min(int(np.abs(travel).max() / _BLUR_STEP_PX) + 1, _MOST_BLUR_STEPS)
+        layer = np.zeros((_FINE * size[1], _FINE * size[0], 2), np.float32)
+        for share in (np.arange(steps) + 0.5) / steps:
+            fine = _FINE * (corners_px[0] + share * travel - origin + 0.5) - 0.5
+            warp = cv2.getPerspectiveTransform(black.astype(np.float32), fine.astype(np.float32))
+            layer += cv2.warpPerspective(card, warp, layer.shape[1::-1])
+        self._paste(image, layer / np.float32(steps), origin)
+
+    def _draw_sticker(self, image: Image, world_from_skin: Array) -> None:
+        """Rays are cast on a mesh, since the map from pixel to sticker is smooth."""
+        outline = np.column_stack([0.085 * SQUARE, np.full(4, self._patient.skin_radii[2] - 0.012)])
+        origin, size = _box(self.camera.project(transform_points(world_from_skin, outline)))
+        columns, rows = (
+            start + _MESH_PX * (np.arange(n // _MESH_PX) + 0.5) - 0.5
+            for start, n in zip(origin, size, strict=True)
+        )
+        rays = self.camera.rays(np.stack(np.meshgrid(columns, rows), axis=-1)) @ world_from_skin[:3, :3]
+        lens = transform_points(invert_pose(world_from_skin), self.camera.position[None])[0]
+        from_top_left = self._patient.sticker_mm(lens, rays) * (1, -1) + (0, GRID_MM) + _STICKER_BORDER_MM
+        texels = (from_top_left * _STICKER_TEXELS_PER_MM - 0.5).astype(np.float32)
+        fine = cv2.resize(texels, None, fx=_FINE * _MESH_PX, fy=_FINE * _MESH_PX)
+        self._paste(
+            image,
+            np.asarray(cv2.remap(self._sticker, fine[..., 0], fine[..., 1], cv2.INTER_LINEAR), np.float32),
+            origin,
+        )
+
+    def _paste(self, image: Image, fine: _Layer, origin: NDArray[np.intp]) -> None:
+        coarse = cv2.resize(fine, None, fx=1 / _FINE, fy=1 / _FINE, interpolation=cv2.INTER_AREA)
+        layer = cv2.GaussianBlur(coarse, (0, 0), self._focus_px)
+        left, top = np.maximum(origin, 0)
+        right, bottom = np.minimum(origin + layer.shape[1::-1], image.shape[1::-1])
+        if left < right and top < bottom:
+            layer = layer[top - origin[1] : bottom - origin[1], left - origin[0] : right - origin[0]]
+            behind = cv2.LUT(
+                image[top:bottom, left:right], np.linspace(0, 1, 256, dtype=np.float32) ** self._gamma
+            )
+            light = np.maximum(layer[..., :1] + behind * (1 - layer[..., 1:]), 0)
+            image[top:bottom, left:right] = cv2.convertScaleAbs(light ** (1 / self._gamma), alpha=255)
+
+
+def _box(pixels: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The top left and the size of a box around (n, 2) pixels, in whole steps of the mesh."""
+    origin = np.floor(pixels.min(axis=0)).astype(np.intp) - _MESH_PX
+    return origin, ((pixels.max(axis=0) - origin) // _MESH_PX + 2).astype(np.intp) * _MESH_PX
+
+
+def _printed(light: Array, border: int) -> _Layer:
+    """With a white border, and softened so that sampling it does not alias."""
+    paper = np.pad(light, border, constant_values=_PAPER)
+    return np.asarray(cv2.GaussianBlur(np.dstack([paper, np.ones_like(paper)]), (0, 0), 0.7), np.float32)
+
+
+def _enlarged(cells: NDArray[np.bool_], texels: int, dark: float) -> Array:
+    return np.kron(np.where(cells, dark, _PAPER), np.ones((texels, texels)))
+
+
+def _card(dictionary: str, marker_id: int) -> _Layer:
+    return _printed(
+        _enlarged(patterns.marker_cells(dictionary, marker_id), _CELL_TEXELS, _INK), _CARD_BORDER_TEXELS
+    )
+
+
+def _sticker() -> _Layer:
+    scale = _STICKER_TEXELS_PER_MM
+    light = _enlarged(
+        patterns.grey_squares(),
+        round(scale * patterns.GRID_STEP_MM),
+        _PAPER * patterns.GRID_GREY**optics.GAMMA,
+    )
+    for tag_id in patterns.TAG_CENTRES_MM:
+        cells = patterns.marker_cells(patterns.TAG_DICTIONARY, tag_id)
+        tag = _enlarged(cells, round(scale * patterns.TAG_MM / len(cells)), _INK)
+        across, up = patterns.tag_corners_mm(tag_id)[0]
+        left, top = round(scale * across), round(scale * (GRID_MM - up))
+        light[top : top + len(tag), left : left + len(tag)] = tag
+    return _printed(light, scale * _STICKER_BORDER_MM)
