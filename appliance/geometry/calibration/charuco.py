@@ -69,7 +69,8 @@ class CharucoFinder:
 
     def _place(self, ids: NDArray[np.intp], pixels: Array) -> Placement | None:
         board = self._board
-        if placement := place_markers(board, ids, pixels):
+        placement = place_markers(board, ids, pixels)
+        if placement and not _other_layout_fits_better(placement, ids, pixels):
             return placement
         other = infer_layout(board, ids, pixels)
         if other is None:
@@ -90,6 +91,16 @@ class CharucoFinder:
         self._last_row_absent += bool(placement.rows_seen < board.rows and all_in_view and nearly_all_found)
         pixels = refine_corners(grey, board, placement.image_from_board, placement.predict_corners())
         return Sighting(pixels, mirrored)
+
+
+def _other_layout_fits_better(placement: Placement, ids: NDArray[np.intp], pixels: Array) -> bool:
+    """With an odd number of columns, most markers fit the wrong layout too, but one square aside."""
+    if len(placement.pixels) == len(ids):
+        return False
+    board = placement.board
+    swapped = replace(board, rows=board.rows + board.rows % 2, old_layout=not board.old_layout)
+    rival = place_markers(swapped, ids, pixels)
+    return rival is not None and len(rival.pixels) > len(placement.pixels)
 
 
 def _markers(
