@@ -1,0 +1,158 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from appliance.errors import InputError, NotMeasurableError
+from appliance.geometry.calibration.calibrator import Calibrator
+from appliance.geometry.calibration.checks import distance_error_m
+from appliance.geometry.calibration.resolution import fit_resolution
+from appliance.geometry.poses import make_pose
+from appliance.simulator.board import carried, on_the_floor
+from tests.geometry.calibration.scenes import (
+    RIG,
+    TIMES,
+    TOUR,
+    WEBCAM,
+    RealRig,
+    baselines_mm,
+    knocked,
+    rig_calibrator,
+    show,
+)
+
+NAMES = [camera.name for camera in RIG]
+
+
+def cameras_of(calibrator):
+    return list(calibrator.finish().calibration.cameras.values())
+
+
+def refusal(act):
+    with pytest.raises(NotMeasurableError) as caught:
+        act()
+    return caught.value
+
+
+def test_real_webcams_measure_the_board_as_well_as_with_caliscope(shared):
+    real = RealRig(shared)
+    ours, theirs = (distance_error_m(c, real.board, real.pixels) for c in (real.calibrate(), real.caliscope))
+    assert ours <= min(0.00049, theirs)
+
+
+def test_guidance_leads_to_a_true_lens():
+    calibrator = Calibrator(["webcam"])
+    steps = show(calibrator, [WEBCAM], carried(WEBCAM))
+    assert np.all(np.diff([step.progress for step in steps]) >= 0)
+    assert "Move the board" in steps[0].prompt
+    assert steps[-1].ready
+    assert steps[-1].seen_by == ("webcam",)
+    assert cameras_of(calibrator)[0].matrix == pytest.approx(WEBCAM.matrix, abs=2)
+
+
+def test_twenty_nearly_equal_views_are_refused_until_varied_ones_follow():
+    calibrator, path = Calibrator(["webcam"]), carried(WEBCAM)
+    assert not show(calibrator, [WEBCAM], lambda t: path(3 + t / 200), range(20))[-1].ready
+    assert refusal(calibrator.finish).code == "views_alike"
+    show(calibrator, [WEBCAM], path, 20 + TIMES)
+    assert calibrator.finish().error_mm < 1.5
+
+
+def test_a_distant_board_leaves_the_lens_too_weak():
+    calibrator = Calibrator(["webcam"])
+    show(calibrator, [WEBCAM], carried(WEBCAM, distance_m=2.0), TIMES[::4], noise_px=0.3)
+    assert refusal(calibrator.finish).code == "weak_lens"
+
+
+def test_lenses_and_places_are_found_together():
+    calibrator = Calibrator(NAMES)
+    for index, camera in enumerate(RIG):
+        show(calibrator, RIG, carried(camera, distance_m=0.7), 25 * index + TIMES[::2])
+    assert baselines_mm(cameras_of(calibrator)) == pytest.approx(baselines_mm(RIG), abs=1.5)
+
+
+def test_unequal_rates_and_gaps_are_paired_by_time():
+    times = {
+        "front": np.arange(0, 20, 1 / 10),
+        "left": np.arange(0.03, 16, 1 / 7),
+        "right": np.delete(np.arange(1.06, 20, 1 / 9), slice(40, 70)),
+    }
+    calibrator = rig_calibrator()
+    show(calibrator, RIG, times=times)
+    assert baselines_mm(cameras_of(calibrator)) == pytest.approx(baselines_mm(RIG), abs=1)
+
+
+def test_a_video_that_started_late_is_refused():
+    calibrator = rig_calibrator()
+    show(calibrator, RIG[:2])
+    show(calibrator, RIG[2:], lambda t: TOUR(t + 0.5))
+    assert refusal(calibrator.finish).message.startswith("right ")
+
+
+def test_a_camera_that_shares_no_view_is_refused_by_name():
+    calibrator = rig_calibrator()
+    show(calibrator, RIG[:2])
+    assert "right" in show(calibrator, RIG[2:], times=30 + TIMES)[-1].prompt
+    error = refusal(calibrator.finish)
+    assert (error.code, error.message.split()[0]) == ("no_shared_view", "right")
+
+
+def test_cameras_too_close_together_are_refused():
+    shift = make_pose(np.eye(3), np.array([0.01, 0, 0]))
+    pair = [RIG[0], replace(RIG[0], name="twin", camera_from_world=shift @ RIG[0].camera_from_world)]
+    calibrator = rig_calibrator(pair)
+    show(calibrator, pair)
+    assert refusal(calibrator.finish).code == "weak_geometry"
+
+
+@pytest.mark.parametrize("moved", range(3))
+def test_a_camera_moved_since_calibration_is_named(moved):
+    calibrator = Calibrator(NAMES, lenses=dict(zip(NAMES, RIG, strict=True)))
+    show(calibrator, [knocked(c) if i == moved else c for i, c in enumerate(RIG)], times=TIMES[::5])
+    assert refusal(calibrator.check).message.startswith(f"{NAMES[moved]} has moved")
+
+
+def test_unmoved_cameras_pass_the_check():
+    calibrator = Calibrator(NAMES, lenses=dict(zip(NAMES, RIG, strict=True)))
+    show(calibrator, RIG, times=TIMES[::5])
+    assert calibrator.check() < 0.5
+
+
+def test_a_camera_knocked_during_calibration_is_named():
+    calibrator = rig_calibrator()
+    show(calibrator, RIG, times=TIMES[:70])
+    show(calibrator, [RIG[0], knocked(RIG[1]), RIG[2]], times=TIMES[70:])
+    assert refusal(calibrator.finish).message.startswith("left ")
+
+
+def test_the_floor_sets_the_world():
+    calibrator = rig_calibrator(vertical="floor")
+    assert "floor" in show(calibrator, RIG)[-1].prompt
+    assert refusal(calibrator.finish).code == "no_vertical"
+    assert show(calibrator, RIG, lambda t: on_the_floor(0, 0), 21 + TIMES[:15])[-1].ready
+    calibration = calibrator.finish().calibration
+    assert calibration.z_up
+    for camera in RIG:
+        assert calibration.cameras[camera.name].position == pytest.approx(camera.position, abs=0.004)
+
+
+def test_a_board_on_the_wall_sets_the_vertical_and_is_not_taken_for_the_floor():
+    hung = make_pose(np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]]), np.array([-0.2, -0.3, 1.1]))
+    on_wall, on_floor = (rig_calibrator([WEBCAM], vertical=where) for where in ("wall", "floor"))
+    for calibrator in (on_wall, on_floor):
+        show(calibrator, [WEBCAM], lambda t: hung, TIMES[:15])
+    assert cameras_of(on_wall)[0].camera_from_world[:3, 2] == pytest.approx([0, -1, 0], abs=0.01)
+    assert refusal(on_floor.finish).code == "no_vertical"
+
+
+def test_another_resolution_is_rescaled_where_that_is_exact():
+    point = np.array([0.2, 0.1, 0.4])
+    assert fit_resolution(RIG[0], (640, 360)).project(point) == pytest.approx(
+        RIG[0].project(point) / 2 - 0.25
+    )
+
+
+@pytest.mark.parametrize(("size", "cure"), [((640, 480), "Set the camera"), ((720, 1280), "Turn the camera")])
+def test_another_shape_of_picture_is_refused(size, cure):
+    with pytest.raises(InputError, match=cure):
+        fit_resolution(RIG[0], size)
