@@ -21,7 +21,10 @@ DataOption = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder
 
 def flag_tables(broker: str | None, box: str | None, data: Path | None) -> dict[str, Any]:
     """The options that were given, as tables of a configuration."""
-    tables = {"mqtt": {"broker": broker}, "box": {"id": box, "data": data and str(data.absolute())}}
+    tables: dict[str, dict[str, Any]] = {
+        "mqtt": {"broker": broker},
+        "box": {"id": box, "data": data and str(data.absolute())},
+    }
     given = {name: {k: v for k, v in table.items() if v is not None} for name, table in tables.items()}
     return {name: table for name, table in given.items() if table}
 

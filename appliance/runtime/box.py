@@ -52,6 +52,7 @@ class Box:
         self.programme = HomeProgramme(store.root)
         self.reload_asked = threading.Event()
         """Set it to have the configuration and the rig loaded again, between assessments."""
+        self.reloading = False
         self.exit_status: int | None = None
         self._events = Events()
         self._health = HealthMonitor(store)

@@ -45,6 +45,8 @@ class Daemon:
         self._signalled: set[int] = set()
         self._health_due = self._configured_at = time.monotonic()
         self._reload_due: float | None = None
+        self._proving = False
+        """Whether the settings in use have yet to reach the broker."""
         Requests(self.box, layers, self._recovery).register()
 
     def __enter__(self) -> "Daemon":
@@ -108,7 +110,7 @@ class Daemon:
         self._recovery.tick()
         if box.reload_asked.is_set():
             self._reload_when_due(now)
-        elif self._layers.unconfirmed:
+        elif self._proving:
             self._confirm_or_revert(now)
 
     def _reload_when_due(self, now: float) -> None:
@@ -117,18 +119,22 @@ class Daemon:
             return
         try:
             with self.box.hold("its settings are changing"):
-                self._reload_due = None
+                self._reload_due, self.box.reloading = None, True
                 self.box.reload_asked.clear()
                 self._service.reloading()
                 self._apply(self._layers.load())
                 self._service.ready()
         except InputError:
             _log.debug("The reload waits for the assessment to end")
+        finally:
+            self.box.reloading = False
 
     def _confirm_or_revert(self, now: float) -> None:
         if self.box.state["connected"]:
+            self._proving = False
             self._layers.confirm()
         elif now - self._configured_at > self.box.config.checked["mqtt"].revert_after_s:
+            self._proving = False
             self._layers.revert()
             self.box.reload_asked.set()
             self.box.report("settings", "The last change lost the broker, and was reverted.")
@@ -150,7 +156,8 @@ class Daemon:
             if changed or name not in self._parts:
                 self._close_part(name)
                 self._start_part(name)
-        if self._layers.unconfirmed:
+        self._proving = self._layers.unconfirmed
+        if self._proving:
             box.report("settings", None)
         self._configured_at = time.monotonic()
         box.refresh_state()

@@ -27,7 +27,7 @@ _WATCHED_FOR_S = 2.0
 
 
 class PlayedFeed:
-    """Gives each sample when it is due. If the method falls behind, the recording waits: nothing is dropped."""
+    """Gives each sample when it is due. If the method falls behind, the recording waits for it."""
 
     def __init__(self, recording: Recording, speed: float) -> None:
         self.setup: Setup[Any] = recording.setup

@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 _LOOK_EVERY_S = 2.0
 _WAIT_FOR_DISK_S = 20.0
-_ATTEMPTS = 3
+_ATTEMPTS = 5
 
 
 class _Replay(NamedTuple):

@@ -1,5 +1,6 @@
 """The requests that every box answers."""
 
+import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,6 +19,7 @@ from appliance.runtime.verbs import NoArguments
 from appliance.settings import Settings
 
 _Data = Mapping[str, Any]
+_RELOAD_WITHIN_S = 20.0
 
 
 class Start(Settings):
@@ -87,7 +89,16 @@ class Requests:
             raise InputError("No method can run yet. Plug in the camera, or switch on the sensors.")
         return configured or methods[0]
 
+    def _await_reload(self) -> None:
+        """A start that follows a change of settings runs with the new ones."""
+        box, deadline = self._box, time.monotonic() + _RELOAD_WITHIN_S
+        while (box.reload_asked.is_set() or box.reloading) and not box.machine.busy:
+            if time.monotonic() > deadline:
+                raise InputError("The box is busy: its settings are changing. Try again in a moment.")
+            time.sleep(0.05)
+
     def _start(self, asked: Start) -> _Data:
+        self._await_reload()
         method = asked.method or self._default_method()
         check_requested_settings(method, asked.settings, "request 'start'")
         subject = asked.subject.model_dump(exclude_none=True)
@@ -97,6 +108,7 @@ class Requests:
         if self._box.machine.busy:
             self._box.machine.stop()
             return {"did": "stop"}
+        self._await_reload()
         order = self._box.programme.next_order(self._methods()) or Order(self._default_method())
         return {"did": "start", "assessment": self._box.start(order)}
 

@@ -33,7 +33,7 @@ class Verbs:
         self._verbs: dict[str, _Verb] = {}
 
     def add(self, name: str, model: type[R], handle: Callable[[R], Mapping[str, Any] | None]) -> None:
-        """`handle` runs on the caller's thread, returns the response's `data`, and refuses by `InputError`."""
+        """`handle` runs on the caller's thread. It returns the response's `data`, or raises `InputError`."""
         self._verbs = {**self._verbs, name: _Verb(model, handle)}
 
     def remove(self, name: str) -> None:

@@ -12,11 +12,14 @@ import tomli_w
 from appliance.runtime.config.layers import ConfigLayers
 from appliance.runtime.config.merging import patched
 from appliance.runtime.daemon import Daemon
-from tests.harness.waiting import PATIENCE_S
+from tests.harness.waiting import PATIENCE_S, wait_for
 from tests.support import KINEBOX, ROOT
 
 BASE_TABLES = {"box": {"id": "test", "data": "data", "keep_free_mb": 0}, "_simulator": {"speed": 20}}
 """The simulated patient, 20 times faster than life. A table given as None is left out."""
+
+SHORT_LEG = {"options": {"leg": {"orientations": "segment", "duration_s": 11.1}}}
+"""For `_simulator`: the cheapest whole assessment, of two repetitions."""
 
 
 def write_config(folder, broker=None, **tables):
@@ -87,3 +90,11 @@ def running_box(config, trial=None):
         finally:
             daemon.box.shut_down()
             chores.join()
+
+
+def assess(box, method="leg", **keys):
+    """Run one assessment on a `Box` to its end, and give its summary."""
+    response = box.request("start", {"method": method, **keys})
+    assert response["status"] == "ok", response
+    wait_for(lambda: not box.machine.busy, "the assessment to end")
+    return box.store.summary(response["data"]["assessment"])

@@ -21,7 +21,7 @@ class Message(NamedTuple):
 
 
 class Listener:
-    """Topics are given relative to `kinebox/BOX/`. With `session`, the broker queues for it while it is away."""
+    """Topics are relative to `kinebox/BOX/`. With `session`, the broker queues for it while it is away."""
 
     def __init__(self, port, box="test", login=None, ca_file=None, topics=("kinebox/#",), session=""):
         self.box, self.messages = box, []

@@ -27,6 +27,8 @@ class Mosquitto:
             f"listener {self.port} 127.0.0.1",
             f"allow_anonymous {'false' if users else 'true'}",
             "set_tcp_nodelay true",
+            "persistence true",
+            f"persistence_location {folder}/",
         ]
         if users:
             (folder / "passwords").write_text("".join(f"{name}:{word}\n" for name, word in users.items()))
@@ -49,7 +51,7 @@ class Mosquitto:
         return self._process.pid
 
     def start(self):
-        """On the same port each time."""
+        """On the same port each time, with the sessions and retained messages that it had."""
         log = self.folder / "mosquitto.log"
         with log.open("w") as file:
             command = [_program("mosquitto"), "-c", self.folder / "mosquitto.conf"]

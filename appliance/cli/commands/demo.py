@@ -39,7 +39,6 @@ def demo(
     data: serving.DataOption = None,
 ) -> None:
     """See the box work, on a simulated patient."""
-
     from appliance.runtime.config.layers import ConfigLayers
     from appliance.runtime.config.tables import SIMULATOR_TABLE
     from appliance.runtime.daemon import Daemon
@@ -56,14 +55,13 @@ def demo(
     print(f"Kinebox demo: {spec.title}. The patient is simulated, and all else is real.", flush=True)
     with daemon:
         summary = _demonstrate(daemon, spec.name)
-        if summary and not (once if once is not None else not sys.stdout.isatty()):
+        if summary and (sys.stdout.isatty() if once is None else not once):
             print("The box is still running, so try its page. Ctrl+C ends it.", flush=True)
             daemon.serve()
     raise typer.Exit(3 if summary and summary["quality"] == "failed" else daemon.box.exit_status or 0)
 
 
 def _demonstrate(daemon: "Daemon", method: str) -> dict[str, Any] | None:
-
     from appliance.cli.box_view import following
     from appliance.cli.summary import print_summary
 

@@ -24,7 +24,7 @@ _MAX_WAITING_RESPONSES = 256
 
 
 class Session:
-    """Runs on one thread, but for `wake`. Nothing piles up behind a stalled broker: every queue is bounded."""
+    """Runs on one thread, but for `wake`. Every queue is bounded, so a stalled broker costs no memory."""
 
     def __init__(
         self, box: Box, root: str, connection: Connection, delivery: Delivery | None, discoverable: bool
@@ -128,7 +128,7 @@ class Session:
             if message.payload == b"online" and self._has_room():
                 self._announce_or_withdraw()
         elif not message.retain:
-            self._inbox.take(message.topic.rpartition("/")[2], message.payload)
+            self._inbox.take(message.topic.rpartition("/")[2], bytes(message.payload))
 
     def _announce_or_withdraw(self) -> None:
         """A file remembers the announcement, so that a box that never made one never touches those topics."""

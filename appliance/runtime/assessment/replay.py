@@ -22,7 +22,7 @@ from appliance.runtime.store.folder import AssessmentFolder, Record
 from appliance.sources.trial import open_trial
 
 DISK_FAILED = os.EX_IOERR
-_NICENESS = 10
+_NICENESS = 5
 
 
 def replay(folder: AssessmentFolder, record: Record, history: Sequence[Mapping[str, Any]]) -> None:

@@ -134,6 +134,9 @@ class ConfigLayers:
         fixed = [f"[{name}]" for name in _FILE_ONLY_TABLES if name in asked]
         if table_at(old, "box").get("data") != table_at(new, "box").get("data"):
             fixed.append("box.data")
+        # Else a request could have any file of the box sent to a broker of its choice.
+        if table_at(asked, "mqtt").get("password_file") is not None:
+            fixed.append("mqtt.password_file")
         if fixed:
             raise InputError(f"{fixed[0]} can be changed only in the configuration file, on the box.")
         for name, table in self._flags.items():

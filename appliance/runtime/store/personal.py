@@ -13,7 +13,7 @@ _ALREADY_COMPRESSED = (".mkv", ".png")
 
 
 def export_person(data_dir: Path, person: str, archive: IO[bytes]) -> int:
-    """Write a ZIP of their assessments and programme, and say how many assessments. The daemon may be running."""
+    """Write a ZIP of their data, and say how many assessments it holds. The daemon may be running."""
     folders = folders_of(data_dir, person)
     files = [path for folder in folders for path in sorted(folder.path.rglob("*")) if path.is_file()]
     programme = HomeProgramme(data_dir).programme
