@@ -98,6 +98,10 @@ class MethodSpec(Generic[S]):
 
     The setting is a `Path | None`, and None asks the loader for the built-in file.
     """
+    placing: tuple[str, ...] = ()
+    """For the page: the steps that prepare the person, in the order of the numbers on its drawing."""
+    subject_keys: tuple[str, ...] = ("side",)
+    """The keys of `[subject]` that the page asks for."""
     certainty: str = ""
     """For the report: how far its numbers can be trusted, and on what evidence."""
     exports: tuple[str, ...] = ()

@@ -28,7 +28,7 @@ def analyse_trial(
     earlier: Iterable[Path] = (),
     progress: Callable[[float], None] = lambda share: None,
 ) -> dict[str, Any]:
-    """Measure the trial, write the result in `out`, and return its summary. `earlier` holds results' folders."""
+    """Measure the trial, write the result in `out`, and return its summary. `earlier` names results."""
     recording = open_trial(trial)
     history = sorted(map(read_summary, earlier), key=lambda s: s.get("started_at") or s["created"])
     _check_destination(trial, out)

@@ -45,6 +45,12 @@ SPEC = MethodSpec(
         "hip_flexion": "Hip flexion",
         "hip_adduction": "Hip adduction",
     },
+    placing=(
+        "Strap one sensor tightly to the outer thigh, at any angle.",
+        "Strap the other to the shin, below the bulge of the calf.",
+        "The box asks for standing still and a half squat. Then the exercise begins.",
+    ),
+    subject_keys=("side", "sex", "height_mm"),
     certainty="Against an optical system, on ten healthy people, the knee's landmarks erred by about 2.5 cm "
     "and the ankle's by about 4.5 cm. The angles have not been checked on people. Those of the hip hold only "
     "while the pelvis stays still.",

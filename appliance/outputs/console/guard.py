@@ -1,0 +1,95 @@
+"""What every request passes first. A route is closed to the unpaired unless it is listed here."""
+
+import ipaddress
+import time
+from collections import OrderedDict
+from collections.abc import Iterable
+from urllib.parse import urlsplit
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from appliance.errors import InputError, NotMeasurableError
+from appliance.outputs.console.pairing import Pairing, TooManyGuessesError
+
+COOKIE = "kinebox"
+_OPEN_ROUTES = ("index", "static", "pair")
+_PROXY_HEADERS = ("Forwarded", "X-Forwarded-For", "X-Real-IP")
+_REQUESTS_PER_S, _BURST = 100.0, 300.0
+_MOST_SENDERS = 256
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' blob:; base-uri 'none'; "
+    "form-action 'none'; frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+def refusal(status: int, message: str) -> web.Response:
+    return web.json_response({"status": "error", "error": message}, status=status)
+
+
+async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    for name, value in _HEADERS.items():
+        response.headers.setdefault(name, value)
+
+
+class Guard:
+    def __init__(self, pairing: Pairing, names: Iterable[str], trust_loopback: bool) -> None:
+        self._pairing, self._trust_loopback = pairing, trust_loopback
+        self._names = {"localhost", *(name.lower().rstrip(".") for name in names)}
+        self._allowances: OrderedDict[str | None, tuple[float, float]] = OrderedDict()
+
+    @web.middleware
+    async def check(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        route = request.match_info.route.resource and request.match_info.route.resource.name
+        if not self._within_rate(request.remote):
+            return refusal(429, f"More than {_REQUESTS_PER_S:.0f} requests a second. Send fewer.")
+        if not self._is_our_name(request.host):
+            return refusal(
+                421, "The box is not known by this name. Use its address, or add it to console.names."
+            )
+        if route != "index" and _is_cross_site(request):
+            return refusal(403, "Another site may not use the box.")
+        if route not in _OPEN_ROUTES and not self._is_trusted(request):
+            return refusal(401, "Pair with the box first.")
+        try:
+            return await handler(request)
+        except (InputError, NotMeasurableError) as error:
+            return refusal(429 if isinstance(error, TooManyGuessesError) else 400, str(error))
+
+    def _is_our_name(self, host: str) -> bool:
+        """Against DNS rebinding, which always comes under the attacker's name and never as an address."""
+        try:
+            name = (urlsplit(f"//{host}").hostname or "").rstrip(".")
+            return name in self._names or ipaddress.ip_address(name) is not None
+        except ValueError:
+            return False
+
+    def _is_trusted(self, request: web.Request) -> bool:
+        bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
+        if any(self._pairing.knows(token) for token in (request.cookies.get(COOKIE, ""), bearer)):
+            return True
+        direct = not any(header in request.headers for header in _PROXY_HEADERS)
+        return self._trust_loopback and direct and ipaddress.ip_address(request.remote or "::").is_loopback
+
+    def _within_rate(self, sender: str | None) -> bool:
+        now = time.monotonic()
+        left, then = self._allowances.pop(sender, (_BURST, now))
+        left = min(left + (now - then) * _REQUESTS_PER_S, _BURST)
+        self._allowances[sender] = (max(left - 1, 0), now)
+        if len(self._allowances) > _MOST_SENDERS:
+            self._allowances.popitem(last=False)
+        return left >= 1
+
+
+def _is_cross_site(request: web.Request) -> bool:
+    """No form can send JSON, which covers the browsers that send neither header."""
+    origin = request.headers.get("Origin")
+    return (
+        request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
+        or (origin is not None and origin.partition("://")[2] != request.host)
+        or (request.method not in ("GET", "HEAD") and request.content_type != "application/json")
+    )

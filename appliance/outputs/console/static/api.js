@@ -1,0 +1,23 @@
+// Talking to the box.
+
+export class Unpaired extends Error {}
+
+async function answer(path, options) {
+  const response = await fetch(`/api/${path}`, options).catch(() => {
+    throw new Error("The box does not answer. Check its power and the network.");
+  });
+  const body = await response.json().catch(() => ({ error: `The box answered ${response.status}.` }));
+  if (response.status === 401) throw new Unpaired(body.error);
+  if (!response.ok) throw new Error(body.error);
+  return body.data;
+}
+
+export const get = (path, query = {}) =>
+  answer(`${path}?${new URLSearchParams(query)}`, { signal: AbortSignal.timeout?.(15000) });
+
+export const post = (path, body = {}) =>
+  answer(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
+
+export const request = (verb, body) => post(`request/${verb}`, body);
+
+export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
