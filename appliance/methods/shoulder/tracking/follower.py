@@ -1,0 +1,83 @@
+"""Following named markers from frame to frame, forwards or backwards in time."""
+
+import numpy as np
+
+from appliance.methods.shoulder.tracking.body import Body, Flags, Indices, Posture
+from appliance.methods.shoulder.tracking.candidates import UNSEEN
+from appliance.methods.shoulder.tracking.matching import match, surprises
+from appliance.methods.shoulder.tracking.motion import Innovation, JointedFilter, innovate
+from appliance.methods.shoulder.tracking.spots import FAINTEST_LIKENESS, SURE_LIKENESS, Spots
+
+VAGUEST_SD_M = 0.018
+"""A hidden marker whose place is less sure than this has no position."""
+
+_SKIN_SLIDES_S = 1.0
+"""Skin slides only so far, so a hidden marker's link stops growing vaguer after this."""
+_BLINK_S = 0.1
+_FEWEST_SEEN, _LOST_AFTER_S = 3, 0.25
+_LEARNT_SD_M = 0.006
+
+
+class Follower:
+    """One unbroken track. Its arrays are replaced at each step, never changed."""
+
+    def __init__(self, body: Body, posture: Posture, learnt: Flags, time_s: float) -> None:
+        """The (markers,) that are `learnt` sit where the posture has them, and the rest are yet to be found."""
+        markers = len(body.names)
+        links, sd = posture.links_m.copy(), body.spreads_m.copy()
+        sd[:markers][learnt] = np.minimum(sd[:markers][learnt], _LEARNT_SD_M)
+        rigid = body.plates[body.segment_of]
+        links[:markers][rigid] = body.links_m[:markers][rigid]
+        self.filter = JointedFilter(body, posture._replace(links_m=links), sd)
+        self.known = learnt
+        self.time_s = self._held_s = self._started_s = time_s
+        self.unseen_s = np.zeros(markers)
+        self.nothing = self.spot_of = np.full(markers, UNSEEN)
+        self.prediction = self.filter.predict()
+
+    @property
+    def lost(self) -> bool:
+        return abs(self.time_s - self._held_s) > _LOST_AFTER_S
+
+    @property
+    def fresh(self) -> bool:
+        """Whether the speeds are still unknown."""
+        return self.time_s == self._started_s
+
+    @property
+    def placed(self) -> Flags:
+        """The markers that have a position."""
+        return self.known & (self.sd_m < VAGUEST_SD_M)
+
+    def advance(self, time_s: float) -> None:
+        step_s, self.time_s = abs(time_s - self.time_s), time_s
+        self.filter.advance(step_s, self.unseen_s < _SKIN_SLIDES_S)
+        self.unseen_s = self.unseen_s + step_s
+        self.prediction = self.filter.predict()
+
+    def correct(self, spots: Spots, hints: Indices, given: Indices) -> None:
+        """Once after each `advance`, and once at the start."""
+        pointed = np.where(given != UNSEEN, given, hints)
+        if surprises(self.prediction, spots, pointed) >= 2:
+            self.filter.loosen()
+            self.prediction = self.filter.predict()
+        least = np.where(
+            self.known, np.where(self.unseen_s < _BLINK_S, FAINTEST_LIKENESS, SURE_LIKENESS), np.inf
+        )
+        self._take(*match(self.prediction, spots, least, hints, given))
+
+    def adopt(self, spots: Spots, spot_of: Indices) -> None:
+        """Take up further markers of the frame that was just corrected."""
+        markers = np.flatnonzero(spot_of != UNSEEN)
+        self.prediction, chosen = self.filter.predict(), spot_of[markers]
+        innovation = innovate(self.prediction, markers, spots.positions_m[chosen], spots.covariances[chosen])
+        self._take(np.where(spot_of != UNSEEN, spot_of, self.spot_of), innovation)
+
+    def _take(self, spot_of: Indices, innovation: Innovation) -> None:
+        self.spot_of, self.innovation = spot_of, innovation
+        self.positions_m, self.velocities, self.sd_m = self.filter.correct(self.prediction, innovation)
+        self.seen = self.spot_of != UNSEEN
+        self.known = self.known | self.seen
+        self.unseen_s = self.unseen_s * ~self.seen
+        if np.count_nonzero(self.seen) >= _FEWEST_SEEN:
+            self._held_s = self.time_s

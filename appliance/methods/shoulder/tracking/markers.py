@@ -1,0 +1,118 @@
+"""From a depth camera's frames to named markers: the detector and the tracker, joined by `Detections`."""
+
+import numpy as np
+
+from appliance.errors import InputError
+from appliance.geometry.camera import Camera
+from appliance.methods.shoulder.tracking import spots
+from appliance.methods.shoulder.tracking.body import Indices, build_body
+from appliance.methods.shoulder.tracking.candidates import UNSEEN
+from appliance.methods.shoulder.tracking.detection import Detector
+from appliance.methods.shoulder.tracking.marker_set import PAPER_MARKERS
+from appliance.methods.shoulder.tracking.refinement import Paths, refine
+from appliance.methods.shoulder.tracking.settings import TrackingSettings
+from appliance.methods.shoulder.tracking.tracker import Sighting, Tracker
+from appliance.methods.subject import Subject
+from appliance.samples import Array, Detections, Frame
+from appliance.settings import name_choices
+
+_FLOW_MISS_M, _HAND_MISS_M = 0.008, 0.02
+"""How far from a spot the optical flow, and a label given by hand, may point."""
+
+
+class MarkerTracking:
+    """All positions are in the camera's frame."""
+
+    def __init__(self, settings: TrackingSettings, subject: Subject, camera: Camera) -> None:
+        if subject.side is None:
+            raise InputError('the shoulder method needs the side. Add side = "left" or "right" to [subject].')
+        self.marker_set = settings.marker_set or PAPER_MARKERS
+        self.body = build_body(self.marker_set, subject.side, subject.height_mm, settings.cluster_mm or {})
+        self.tracker = Tracker(self.body)
+        self.sightings: list[Sighting] = []
+        self._camera = camera
+        self._detector = Detector(
+            camera, self.tracker, self.marker_set.marker_mm / 1000, settings.detector == "paper"
+        )
+        self._by_hand = _hand_labels(settings, self.body.names, camera)
+        self._nothing = np.full(len(self.body.names), UNSEEN)
+        self.missed_by_hand: list[str] = []
+        """The labels given by hand that pointed at no spot."""
+
+    def detect(self, frame: Frame, search: bool = False) -> Detections:
+        """`search` asks for every spot near the person, whether or not the tracker needs them."""
+        if frame.depth is None or {frame.depth.shape[::-1], frame.image.shape[1::-1]} != {
+            tuple(self._camera.size)
+        }:
+            width, height = self._camera.size
+            raise InputError(
+                f"'{frame.role}' must give colour and depth, aligned and both {width}x{height} as in its "
+                "calibration. Set the camera to that size, or calibrate it again."
+            )
+        values = self._detector.detect(frame, search or frame.time_s >= self.tracker.search_due_s)
+        return Detections(
+            frame.role, frame.time_s, values if frame.up is None else {**values, "up": frame.up}
+        )
+
+    def observe(self, detections: Detections) -> tuple[Sighting, spots.Spots]:
+        table, flow = _checked(detections, len(self._nothing))
+        found = spots.locate_spots(table, self._camera)
+        by_hand = self._nothing
+        if not self.sightings and len(self._by_hand):
+            by_hand = self._pointed_at(table, self._by_hand, _HAND_MISS_M)
+            self.missed_by_hand = [
+                self.body.names[int(m)] for m in self._by_hand[:, 0] if by_hand[int(m)] == UNSEEN
+            ]
+        hints = self._pointed_at(table, flow, _FLOW_MISS_M)
+        sighting = self.tracker.step(
+            detections.time_s, found, "searched" in detections.values, hints, by_hand
+        )
+        self.sightings.append(sighting)
+        return sighting, found
+
+    def finish(self) -> Paths:
+        return refine(self.body, self._camera, self.sightings)
+
+    def _pointed_at(self, table: Array, pointers: Array, within_m: float) -> Indices:
+        """Each marker's spot, from rows of marker, column and row. A spot that two point at goes to neither."""
+        if not len(pointers) or not len(table):
+            return self._nothing
+        apart = np.linalg.norm(pointers[:, None, 1:] - table[:, spots.PIXEL], axis=2)
+        apart *= table[:, spots.DEPTH] / self._camera.focal_px
+        nearest = np.where(apart.min(axis=1) < within_m, np.argmin(apart, axis=1), UNSEEN)
+        alone = (nearest[:, None] == nearest).sum(axis=1) == 1
+        spot_of = self._nothing.copy()
+        spot_of[pointers[alone, 0].astype(int)] = nearest[alone]
+        return spot_of
+
+
+def _hand_labels(settings: TrackingSettings, names: tuple[str, ...], camera: Camera) -> Array:
+    for name, pixel in settings.labels_px.items():
+        if name not in names:
+            raise InputError(
+                f"[shoulder.labels_px] has an unknown marker '{name}'. {name_choices(name, names)}"
+            )
+        if not all(0 <= along < size for along, size in zip(pixel, camera.size, strict=True)):
+            raise InputError(
+                f"[shoulder.labels_px] puts {name} outside the picture of {camera.size[0]}x{camera.size[1]}. "
+                "Give its column, then its row, from the top left."
+            )
+    return np.array([(names.index(name), *pixel) for name, pixel in settings.labels_px.items()]).reshape(
+        -1, 3
+    )
+
+
+def _checked(detections: Detections, markers: int) -> tuple[Array, Array]:
+    """Stored detections come from a file, which may be another method's or damaged."""
+    table, flow = detections.values.get("spots", np.empty(0)), detections.values.get("flow", np.empty((0, 3)))
+    if (
+        table.shape[1:] != (spots.COLUMNS,)
+        or flow.shape[1:] != (3,)
+        or not (np.isfinite(table).all() and (table[:, spots.POSITIVE] > 0).all())
+        or (len(flow) and not ((flow[:, 0] >= 0) & (flow[:, 0] < markers)).all())
+    ):
+        raise InputError(
+            f"'{detections.role}' at {detections.time_s:.3f} s does not hold this method's spots. "
+            "Use the file that the box stored for this assessment."
+        )
+    return table, flow

@@ -1,0 +1,161 @@
+"""Finding the person, following the markers, and checking their names against fresh searches."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from appliance.methods.shoulder.tracking.body import Body, Flags, Indices, Posture
+from appliance.methods.shoulder.tracking.candidates import UNSEEN
+from appliance.methods.shoulder.tracking.follower import Follower
+from appliance.methods.shoulder.tracking.labelling import Labeller, Labels
+from appliance.methods.shoulder.tracking.spots import SURE_LIKENESS, Spots
+from appliance.samples import Array
+
+_VOTES = 2
+"""Searches that must agree on a name before it counts as good."""
+_SOONEST_S, _LATEST_S, _ROUTINE_S = 0.1, 1.0, 5.0
+"""Between searches: while a name is in doubt, at first and at most; and while none is."""
+_SLOWING = 1.5
+_NEAR_M = 0.05
+
+
+@dataclass(slots=True)
+class Claim:
+    """That the spot being followed under a marker's name is that marker. Later frames can refute it."""
+
+    votes: int = 0
+    refuted: bool = False
+
+    @property
+    def stands(self) -> bool:
+        return self.votes >= _VOTES and not self.refuted
+
+
+@dataclass(frozen=True, slots=True)
+class Sighting:
+    """One frame's outcome, in the camera's frame. Without a track, it holds only the spots."""
+
+    time_s: float
+    table: Array
+    positions_m: Array
+    """(markers, 3), NaN for those with no name or no sure place."""
+    sd_m: Array
+    spot_of: Indices
+    claims: tuple[Claim, ...] = ()
+    posture: Posture | None = None
+    confirmed: bool = False
+    """Whether every marker had a position and a name that stood."""
+
+
+@dataclass
+class Doubts:
+    """What the searches found amiss."""
+
+    other_side: int = 0
+    """Searches in a row that showed the other arm."""
+    renamed: set[int] = field(default_factory=set)
+    """Markers whose name stood, and was then refuted."""
+    contested: set[int] = field(default_factory=set)
+
+
+class Tracker:
+    def __init__(self, body: Body) -> None:
+        self.body, self._labeller = body, Labeller(body)
+        self.follower: Follower | None = None
+        self.doubts = Doubts()
+        self.search_due_s = -np.inf
+        self._nothing = np.full(len(body.names), UNSEEN)
+        self._claims: tuple[Claim, ...] = ()
+        self._votes = np.zeros(len(body.names), int)
+        self._searched_s, self._pause_s = -np.inf, _SOONEST_S
+
+    def step(self, time_s: float, spots: Spots, searched: bool, hints: Indices, by_hand: Indices) -> Sighting:
+        """`searched` says that the spots are all there are, and not only those at the predictions."""
+        if self.follower:
+            self.follower.advance(time_s)
+            self.follower.correct(spots, hints, self._nothing)
+            if self.follower.lost:
+                self.follower = None
+        if searched and time_s >= self.search_due_s:
+            self._name(time_s, spots, by_hand)
+        follower = self.follower
+        if follower is None:
+            self.search_due_s = self._searched_s + _SOONEST_S
+            nowhere = np.full((len(self._nothing), 3), np.nan)
+            return Sighting(time_s, spots.table, nowhere, nowhere[:, 0], self._nothing)
+        shown = follower.placed & (self._votes > 0)
+        confirmed = bool((shown & (self._votes >= _VOTES)).all())
+        urgent = not confirmed and self._in_doubt(follower, spots)
+        self.search_due_s = self._searched_s + (
+            self._pause_s if urgent else _ROUTINE_S if confirmed else _LATEST_S
+        )
+        positions = np.where(shown[:, None], follower.positions_m, np.nan)
+        track = follower.spot_of, self._claims, follower.filter.posture
+        return Sighting(time_s, spots.table, positions, follower.sd_m, *track, confirmed)
+
+    def _in_doubt(self, follower: Follower, spots: Spots) -> bool:
+        """Whether a search could settle anything: a name, a lost limb, or a spot where a marker is missing."""
+        if (follower.seen & (self._votes < _VOTES)).any() or (follower.known & ~follower.placed).any():
+            return True
+        spare = spots.likeness >= SURE_LIKENESS
+        spare[follower.spot_of[follower.seen]] = False
+        return bool(_near(follower.positions_m[~follower.placed, None], spots.positions_m[spare]).any())
+
+    def _name(self, time_s: float, spots: Spots, by_hand: Indices) -> None:
+        self._searched_s, self._pause_s = time_s, min(self._pause_s * _SLOWING, _LATEST_S)
+        follower = self.follower
+        held = None if follower is None else np.where(self._votes >= _VOTES, follower.spot_of, UNSEEN)
+        labels = self._labeller.label(spots, by_hand, held)
+        if labels is None:
+            return
+        self.doubts.other_side = (self.doubts.other_side + 1) * labels.other_side
+        if labels.other_side:
+            return
+        self.doubts.contested |= set(np.flatnonzero(labels.contested).tolist())
+        if follower is None:
+            self._claims, self._votes = tuple(Claim() for _ in self._nothing), np.zeros_like(self._votes)
+            self._start(time_s, spots, labels.spot_of, labels.posture, labels.spot_of != UNSEEN)
+        else:
+            self._compare(follower, spots, labels)
+        assert self.follower
+        voted = labels.sure & (labels.spot_of == self.follower.spot_of)
+        if (voted & (self._votes < _VOTES)).any():
+            self._pause_s = _SOONEST_S
+        for marker in np.flatnonzero(voted):
+            self._claims[marker].votes += _VOTES if by_hand[marker] != UNSEEN else 1
+        self._votes = np.array([claim.votes for claim in self._claims])
+
+    def _compare(self, follower: Follower, spots: Spots, labels: Labels) -> None:
+        """Where the search knows better than the track, start again from both."""
+        elsewhere = labels.sure & (labels.spot_of != follower.spot_of)
+        # A marker that is hidden, or has fallen off, does not become a spot far from its known place.
+        settled = follower.placed & ~follower.seen & (self._votes >= _VOTES)
+        elsewhere &= ~settled | np.isin(labels.spot_of, follower.spot_of[follower.seen])
+        if not elsewhere.any():
+            return
+        refuted = follower.seen & (elsewhere | np.isin(follower.spot_of, labels.spot_of[elsewhere]))
+        refuted |= elsewhere & follower.placed
+        for marker in np.flatnonzero(refuted).tolist():
+            if self._claims[marker].stands:
+                self.doubts.renamed.add(marker)
+            self._claims[marker].refuted = True
+        kept = follower.placed & ~refuted & ~elsewhere
+        self._claims = tuple(
+            claim if keep else Claim() for claim, keep in zip(self._claims, kept, strict=True)
+        )
+        self._votes = self._votes * kept
+        spot_of = np.where(elsewhere, labels.spot_of, np.where(kept, follower.spot_of, UNSEEN))
+        if not refuted.any() and _near(follower.positions_m, spots.positions_m[spot_of])[elsewhere].all():
+            follower.adopt(spots, np.where(elsewhere, spot_of, UNSEEN))
+            return
+        posture = self.body.placing(labels.posture, np.where(kept[:, None], follower.positions_m, np.nan))
+        self._start(follower.time_s, spots, spot_of, posture, kept | elsewhere)
+
+    def _start(self, time_s: float, spots: Spots, spot_of: Indices, posture: Posture, learnt: Flags) -> None:
+        self.follower = Follower(self.body, posture, learnt, time_s)
+        self.follower.correct(spots, self._nothing, spot_of)
+        self._pause_s = _SOONEST_S
+
+
+def _near(first_m: Array, second_m: Array) -> Flags:
+    return np.square(first_m - second_m).sum(axis=-1) < _NEAR_M**2
