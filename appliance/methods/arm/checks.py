@@ -15,7 +15,7 @@ from appliance.methods.arm.sightings import Sightings
 from appliance.methods.arm.smoother import Fit
 from appliance.methods.result import Notice
 
-GOOD_SD_M, USELESS_SD_M = 0.04, 0.12
+GOOD_SD_M, USELESS_SD_M = 0.05, 0.12
 """A joint less certain than the first is in doubt, and one less certain than the second is withheld."""
 _FEWEST_FRAMES = 20
 _LEAST_COVERAGE = 0.9

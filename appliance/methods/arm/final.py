@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from appliance.methods.arm import model, priors
 from appliance.methods.arm.alignment import LARGEST_OFFSET_S
 from appliance.methods.arm.fitting import (
     CLEARLY_LIKELIER,
+    alignment_of,
     best_fit,
     find_band,
+    fresh_starts,
     holds,
-    likeliest,
     tried,
     with_likelier_shoulder,
 )
@@ -27,6 +29,8 @@ from appliance.methods.arm.trail import Trail
 from appliance.samples import Array
 
 _LONGEST_PIECE_S, _SHORTEST_PIECE_S, _OVERLAP_S = 60.0, 1.5, 3.0
+_COST_SCALE = 8.0
+"""Two in theory. Errors that last for many frames make differences of cost look larger than they are."""
 _EASY_STRAIN = 0.25
 """A first fit under more strain than this is challenged by other accounts of the set-up."""
 
@@ -46,14 +50,13 @@ class Path:
     first: Fit | None = None
     strains: list[float] = field(default_factory=list)
 
-    def add(self, frames: slice, fit: Fit, settings: ArmSettings) -> None:
+    def add(self, frames: slice, accounts: list[Fit], settings: ArmSettings) -> None:
         """Where it overlaps the piece before, it fades in."""
-        joints, jacobian = fit.joints()
-        variances = fit.chain.variances(jacobian.reshape(len(joints), 9, -1)).reshape(-1, 3, 3)
+        fit = accounts[0]
+        joints, sd_m = fit.joints()[0], np.sqrt(_variances(accounts))
         published = joints if settings.estimator == "smoother" else published_joints(settings, fit)
         overlap = int(np.isfinite(self.sd_m[frames, 0]).sum())
         share = np.linspace(0, 1, overlap)
-        sd_m = np.sqrt(variances.sum(axis=2).clip(0))
         for whole, piece in ((self.joints, joints), (self.published, published), (self.sd_m, sd_m)):
             earlier = whole[frames][:overlap].copy()
             whole[frames] = piece
@@ -81,8 +84,8 @@ def fit_recording(
         if path.first is not None:
             window = replace(window, known=path.first.learnt(), home=path.first.home)
         fit = _fit_piece(window, sightings, frames, trail.state(frames))
-        if fit is not None and holds(fit):
-            path.add(frames, fit, settings)
+        if fit is not None and holds((accounts := _accounts(fit))[0]):
+            path.add(frames, accounts, settings)
     return path
 
 
@@ -94,7 +97,7 @@ def pieces(imu: InertialLog, sightings: Sightings) -> Iterator[slice]:
         if end_s - start_s < _SHORTEST_PIECE_S:
             continue
         edges_s = np.linspace(start_s, end_s, 1 + math.ceil((end_s - start_s) / _LONGEST_PIECE_S))
-        for first_s, last_s in zip(edges_s, edges_s[1:], strict=False):
+        for first_s, last_s in pairwise(edges_s):
             frames = sightings.frames(max(first_s - _OVERLAP_S, start_s), last_s)
             if frames.stop - frames.start > 1:
                 yield frames
@@ -104,9 +107,7 @@ def _fit_piece(window: Window, sightings: Sightings, frames: slice, start: model
     fit = None if start is None else best_fit(window, sightings, frames, start)
     if fit is None or not holds(fit):
         fit = _fit_afresh(window, sightings, frames)
-    if window.home is None:
-        fit = _challenged(fit, window, sightings, frames)
-    return None if fit is None else _with_likeliest_freedom(fit)
+    return _challenged(fit, window, sightings, frames) if window.home is None else fit
 
 
 def _fit_afresh(window: Window, sightings: Sightings, frames: slice) -> Fit | None:
@@ -132,15 +133,27 @@ def _challenged(fit: Fit | None, window: Window, sightings: Sightings, frames: s
     return fit
 
 
-def _with_likeliest_freedom(fit: Fit) -> Fit:
-    """The shoulder moves only as freely as the data demand."""
-    usual = priors.FREEDOMS.index(priors.USUAL)
-    for freedoms in (priors.FREEDOMS[usual - 1 :: -1], priors.FREEDOMS[usual + 1 :]):
-        for freedom in freedoms:
-            best = likeliest([fit, tried(fit.window, fit.state, freedom)])
-            if best is None or best is fit:
+def _accounts(fit: Fit) -> list[Fit]:
+    """Fits of the same blobs, likeliest first. So the shoulder moves only as freely as the data demand.
+
+    A free shoulder can settle in a false lean that a held one never finds, so that one starts afresh.
+    """
+    starts = fresh_starts(fit.window, [alignment_of(fit)])
+    fits = [fit, *filter(None, (tried(fit.window, start, priors.HELD) for start in starts))]
+    usual, best = priors.FREEDOMS.index(priors.USUAL), fit
+    for freedoms in (priors.FREEDOMS[usual - 1 : 0 : -1], priors.FREEDOMS[usual + 1 :]):
+        for freedom in freedoms if best is fit else ():
+            other = tried(fit.window, best.state, freedom)
+            if other is None or other.cost > best.cost:
                 break
-            fit = best
-        if fit.freedom != priors.USUAL:
-            break
-    return fit
+            fits.append(best := other)
+    return sorted(fits, key=lambda account: account.cost)
+
+
+def _variances(accounts: list[Fit]) -> Array:
+    """(n, 3) of the best account's joints. Nearly as likely an account that differs adds to them."""
+    joints, jacobian = accounts[0].joints()
+    own = accounts[0].chain.variances(jacobian.reshape(len(joints), 9, -1)).reshape(-1, 3, 3)
+    weights = np.exp([(accounts[0].cost - account.cost) / _COST_SCALE for account in accounts])
+    apart = np.average([np.square(account.joints()[0] - joints) for account in accounts], 0, weights)
+    return (own + apart).sum(axis=2).clip(0)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from appliance.geometry.rotations import nearest_rotation
 from appliance.methods.arm import model, priors
 from appliance.methods.arm.alignment import Alignment, Motion, interpolate, rays_of
 from appliance.methods.arm.band import AREA
@@ -22,6 +23,7 @@ _FEWEST_SIGHTINGS = 10
 CLEARLY_LIKELIER = 15.0
 """A difference between the costs of two fits."""
 _LARGEST_STRAIN = 3.0
+_HEADING_FRAMES = 250
 _GATE_SIZES = 1.0
 _LEAST_FITTING_SHARE = 0.8
 
@@ -76,6 +78,19 @@ def fresh_starts(window: Window, alignments: list[Alignment]) -> list[State]:
             values[:, model.VELOCITY] = np.gradient(values[:, model.POSITION], window.time_s, axis=0)
             starts.append(State(values.copy(), world_from_gyro, alignment.clock_s))
     return starts
+
+
+def alignment_of(fit: Fit) -> Alignment:
+    """What a fit found of the IMU's heading and clock, over its first frames."""
+    window, state = fit.window, fit.state
+    clock_s = float(state.values[0, model.CLOCK])
+    headings = (
+        state.world_from_gyro
+        @ fit.moments.gyro_from_sensor
+        @ window.imu.level_from_sensor(window.time_s + clock_s).mT
+    )
+    range_m = float(np.linalg.norm(state.wrist[0] - window.known.camera.position))
+    return Alignment(nearest_rotation(headings[:_HEADING_FRAMES].mean(axis=0)), clock_s, range_m, 1.0)
 
 
 def best_fit(

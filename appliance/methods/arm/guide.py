@@ -50,7 +50,7 @@ class Guide:
             self._began_s, self._highest = time_s, 0.0
 
     def forward(self, time_s: Array, joints: Array, up: Array, left: bool) -> Array | None:
-        """The (3,) way that the person faces, from (n, 3, 3) joints. None unless both raises were as asked."""
+        """The (3,) way the person faces, from (n, 3, 3) joints. None unless both raises were as asked."""
         if len(self.ends_s) < len(STEPS):
             return None
         sweeps = []

@@ -23,7 +23,7 @@ HOLDS_S = 0.025
 _USUAL_STEP_S = 0.06
 _SUBSTEPS = np.linspace(0, 1, 5)
 _ROTATION, _VELOCITY, _TURN, _IMPULSE, _DOUBT = slice(0, 9), slice(9, 12), slice(12, 15), slice(15, 18), 18
-_INTEGRALS, _QUAT, _ACC = slice(9, 19), slice(19, 23), slice(23, 26)
+_INTEGRALS, _QUAT, _GYR, _ACC = slice(9, 19), slice(19, 23), slice(23, 26), slice(26, 29)
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class InertialLog:
         self._role = role
         self._units = UnitCheck(role)
         self._filter = OrientationFilter(use_magnetometer=False)
-        self._times, self._rows = Rows(1), Rows(26)
+        self._times, self._rows = Rows(1), Rows(_ACC.stop)
         self._rates = np.zeros(9)
         self._starts_s: list[float] = []
         self._ends_s: list[float] = []
@@ -84,7 +84,7 @@ class InertialLog:
             return
         raw = ImuSample(sample.role, sample.time_s, acc, gyr)
         self._units.update(raw)
-        row = self._rows.values[-1].copy() if len(self) else np.concatenate([np.eye(3).ravel(), np.zeros(17)])
+        row = self._rows.values[-1].copy() if len(self) else np.append(np.eye(3), np.zeros(_ACC.stop - 9))
         rotation = row[_ROTATION].reshape(3, 3)
         if step_s <= LONGEST_STEP_S:
             rotation = rotation @ cv2.Rodrigues((gyr + self._rates[3:6]) * (step_s / 2))[0]
@@ -96,7 +96,8 @@ class InertialLog:
         if len(self):
             row[_VELOCITY.start : _IMPULSE.stop] += (rates + self._rates) * (step_s / 2)
             row[_DOUBT] += step_s * min(step_s / LONGEST_STEP_S, 1) ** 2 * (step_s > _USUAL_STEP_S)
-        row[_ROTATION], row[_QUAT], row[_ACC] = rotation.ravel(), self._level_quat(raw, sample.quat), acc
+        row[_ROTATION], row[_QUAT] = rotation.ravel(), self._level_quat(raw, sample.quat)
+        row[_GYR], row[_ACC] = gyr, acc
         self._rates = rates
         self._times.append(sample.time_s)
         self._rows.append(row)
@@ -108,6 +109,10 @@ class InertialLog:
             turn = self._rates[3:6] * min(time_s[late] - self.end_s, LONGEST_STEP_S)
             rotation[late] = rotation[late] @ cv2.Rodrigues(turn)[0]
         return rotation
+
+    def rate(self, time_s: Array) -> Array:
+        """(n, 3) the gyro's reading."""
+        return self._at(time_s, _GYR)
 
     def level_from_sensor(self, time_s: Array) -> Array:
         """(n, 3, 3) with z up and any heading: the sensor's own orientation, else our filter's."""
@@ -146,7 +151,7 @@ class InertialLog:
         return -quat if len(self) and quat @ self._rows.values[-1, _QUAT] < 0 else quat
 
     def _readings(self, sample: ImuSample) -> tuple[Array, Array]:
-        """The accelerometer and the gyro, for which the change of the sensor's own orientation can stand in."""
+        """The accelerometer and the gyro. The change of the sensor's own orientation can serve as a gyro."""
         if sample.acc is not None and sample.gyr is not None:
             return sample.acc, sample.gyr
         if sample.acc is None or sample.quat is None:

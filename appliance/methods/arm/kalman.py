@@ -6,7 +6,7 @@ import numpy as np
 
 from appliance.methods.arm import model, priors
 from appliance.methods.arm.band import AREA
-from appliance.methods.arm.model import MOVING, SIZE, State
+from appliance.methods.arm.model import MOVING, SIZE, Moments, State
 from appliance.methods.arm.sightings import NO_BLOB, PLANE, TRACK
 from appliance.methods.arm.smoother import OUTLIER_SD, Fit, on_its_own_clock
 from appliance.samples import Array
@@ -29,6 +29,7 @@ class Belief:
     state: State
     covariance: Array
     """(SIZE, SIZE)."""
+    moments: Moments
     band: Array
     """(10,) the blob taken for the band, or NaN."""
     usual_area: float
@@ -37,6 +38,11 @@ class Belief:
     surprise: float = 0.0
     """The frame's squared innovation, in variances."""
 
+    def joints(self) -> tuple[Array, Array]:
+        """The (3, 3) shoulder, elbow and wrist, and their (3,) expected distances from the truth."""
+        points, jacobian = model.joints(self.state, self.moments)
+        return points[0], np.sqrt(np.vecdot(jacobian[0] @ self.covariance, jacobian[0]).sum(axis=1).clip(0))
+
 
 class Kalman:
     def __init__(self, fit: Fit) -> None:
@@ -44,16 +50,16 @@ class Kalman:
         self._imu, self._camera, self._frame_step_s = window.imu, window.known.camera, window.frame_step_s
         self._home, self._up = fit.home, model.vertical(fit.state)
         last = on_its_own_clock(fit.state[-1:])
-        self.start = Belief(
-            window.time_s[-1], last, fit.chain.last_covariance(), window.band[-1], window.usual_area
-        )
+        moments = Moments(*(part[-1:] for part in vars(fit.moments).values()))
+        covariance = fit.chain.last_covariance()
+        self.start = Belief(window.time_s[-1], last, covariance, moments, window.band[-1], window.usual_area)
 
     def step(self, belief: Belief, time_s: float, blobs: Array, held: bool) -> Belief:
         """The belief at a later frame, which has these (n, 10) blobs. `held` says that the trunk is still."""
         state, covariance = self._predict(belief, time_s, priors.HELD if held else priors.USUAL)
-        expected, jacobian = (
-            part[0] for part in model.expect(state, *self._pose(state, time_s, held), self._camera)
-        )
+        reach = (state.values[:, model.POSITION] - self._home) * (not held)
+        moments = Moments.at(np.array([time_s]), state, self._imu, reach)
+        expected, jacobian = (part[0] for part in model.expect(state, moments, self._camera))
         spread = jacobian @ covariance
         doubt = spread @ jacobian.T
         band, sd = self._choose(belief, blobs, expected[:2], doubt[:2, :2])
@@ -67,20 +73,14 @@ class Kalman:
         gain = np.linalg.solve(doubt + noise * (1 + surprise / OUTLIER_SD**2), spread[rows]).T
         covariance -= gain @ spread[rows]
         state = on_its_own_clock(state.moved((gain @ error)[None]))
-        after = Belief(
-            time_s, state, (covariance + covariance.T) / 2, band, belief.usual_area, belief.decoys, surprise
-        )
+        covariance = (covariance + covariance.T) / 2
+        after = Belief(time_s, state, covariance, moments, band, belief.usual_area, belief.decoys, surprise)
         if np.isnan(band[0]):
             return after
         usual_area = belief.usual_area + _AREA_GAIN * (band[AREA] - belief.usual_area)
         return replace(
             after, usual_area=usual_area, decoys=frozenset(blobs[:, TRACK].tolist()) - {band[TRACK]}
         )
-
-    def joints(self, belief: Belief, held: bool) -> tuple[Array, Array]:
-        """The (3, 3) shoulder, elbow and wrist, and their (3,) expected distances from the truth."""
-        points, jacobian = model.joints(belief.state, *self._pose(belief.state, belief.time_s, held))
-        return points[0], np.sqrt(np.vecdot(jacobian[0] @ belief.covariance, jacobian[0]).sum(axis=1).clip(0))
 
     def _predict(self, belief: Belief, time_s: float, freedom: float) -> tuple[State, Array]:
         steps = self._imu.steps(np.array([belief.time_s, time_s]) + belief.state.clock_s)
@@ -92,11 +92,6 @@ class Kalman:
             steps, state.values[:, model.VELOCITY], self._up, freedom
         )[0]
         return state, covariance
-
-    def _pose(self, state: State, time_s: float, held: bool) -> tuple[Array, Array]:
-        """The `gyro_from_sensor` and `reach_m` that the model takes."""
-        reach_m = np.linalg.norm(state.values[:, model.POSITION] - self._home, axis=1) * (not held)
-        return self._imu.gyro_from_sensor(np.array([time_s + state.clock_s])), reach_m
 
     def _choose(self, belief: Belief, blobs: Array, expected: Array, doubt: Array) -> tuple[Array, Array]:
         """The blob that can be the band, or NaN, and the (3,) standard deviations of the measurement."""

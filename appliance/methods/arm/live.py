@@ -142,7 +142,7 @@ class LiveArm:
         self.seen_s = float(fit.window.time_s[np.isfinite(fit.window.band[:, 0])][-1])
 
     def _follow(self, now_s: float) -> Pose | None:
-        """Frames whose IMU samples have come are taken for good. From the last of them, the newest is a guess."""
+        """Frames whose IMU samples have come are taken for good. The newest may have to be a guess."""
         if self._filter is None or self._first is None:
             return None
         (kalman, belief), sightings, held_until_s = self._filter, self._sightings, self._guide.held_until_s
@@ -158,7 +158,7 @@ class LiveArm:
             self.trail.write(slice(frame, frame + 1), belief.state)
         if belief.time_s < now_s:
             belief = kalman.step(belief, now_s, sightings.blobs[-1], now_s <= held_until_s)
-        joints, sd_m = kalman.joints(belief, now_s <= held_until_s)
+        joints, sd_m = belief.joints()
         if not np.isfinite(joints + sd_m).all():
             self._filter = None
             return None

@@ -106,11 +106,10 @@ class ArmMethod(Method):
         known, facing_deg, joints = self._known, self._settings.facing_deg, pose.joints
         if facing_deg is not None:
             self._forward = forward_from_setting(known, pose.shoulder_start, pose.up, facing_deg)
-        extra = {
-            "trunk_displacement_mm": 1000 * float(np.linalg.norm(joints[0] - pose.shoulder_start)),
-            "sd_mm": dict(zip(POINT_NAMES, (1000 * pose.sd_m).tolist(), strict=True)),
-        }
-        error_m = pose.sd_m.max()
+        extra: dict[str, object] = {"sd_mm": dict(zip(POINT_NAMES, (1000 * pose.sd_m).tolist(), strict=True))}
+        if not preparing:
+            extra["trunk_displacement_mm"] = 1000 * float(np.linalg.norm(joints[0] - pose.shoulder_start))
+        error_m = pose.sd_m[1:].max()
         if self._settings.estimator != "smoother" and self._live.fit is not None:
             joints, extra = self._published_joints(time_s, pose, self._live.fit), {}
             error_m = max(error_m, np.linalg.norm(joints[2] - pose.joints[2]))

@@ -11,7 +11,7 @@ import numpy as np
 
 from appliance.geometry.camera import Camera
 from appliance.geometry.rotations import matrix_from_rotvec, skew
-from appliance.methods.arm.inertial import Steps
+from appliance.methods.arm.inertial import InertialLog, Steps
 from appliance.samples import Array
 
 POSITION, VELOCITY = slice(0, 3), slice(3, 6)
@@ -36,11 +36,12 @@ FOREARM = slice(34, 37)
 """The elbow in the sensor's frame (eq. 1)."""
 UPPER_ARM = 37
 SHOULDER_START = slice(38, 41)
-LEAN = slice(41, 44)
-"""The shoulder's displacement for each metre that the wrist is from its start."""
-SIZE = 44
+LEAN = slice(41, 46)
+"""The weights of the `lean_patterns`."""
+SIZE = 46
 
 SWAY_LASTS_S = 4.0
+_FULL_REACH_M = 0.5
 _EYE = np.eye(3)
 _ACROSS_FOREARM = [0, 2]
 
@@ -71,6 +72,23 @@ class State:
         return self.values[:, POSITION] + self.values[:, VELOCITY] * (
             self.values[:, CLOCK, None] - self.clock_s
         )
+
+
+@dataclass(frozen=True)
+class Moments:
+    """What the model needs at n frames besides the state."""
+
+    gyro_from_sensor: Array
+    """(n, 3, 3)."""
+    rate: Array
+    """(n, 3) the gyro's reading."""
+    patterns: Array
+    """As `lean_patterns`."""
+
+    @classmethod
+    def at(cls, time_s: Array, state: State, imu: InertialLog, reach: Array) -> "Moments":
+        gyro_s = time_s + state.values[0, CLOCK] + state.values[0, GYR_DELAY]
+        return cls(imu.gyro_from_sensor(gyro_s), imu.rate(gyro_s), lean_patterns(reach, vertical(state)))
 
 
 def advance(state: State, steps: Steps) -> tuple[State, Array]:
@@ -110,31 +128,45 @@ def advance(state: State, steps: Steps) -> tuple[State, Array]:
     return State(after, half_drift @ midway, state.clock_s), jacobian
 
 
-def joints(state: State, gyro_from_sensor: Array, reach_m: Array) -> tuple[Array, Array]:
+def lean_patterns(reach: Array, up: Array) -> Array:
+    """(n, 3, 5) the ways in which a trunk follows a wrist that is (n, 3) `reach` from its start.
+
+    The first three are a lean in any one direction. The last two are a lean in line with the reach:
+    throughout it, and late in it.
+    """
+    distance = np.sqrt(np.vecdot(reach, reach))[:, None, None]
+    level = (reach - np.outer(reach @ up, up))[..., None]
+    return np.concatenate([_EYE * distance, level, level * distance / _FULL_REACH_M], axis=2)
+
+
+def joints(state: State, moments: Moments) -> tuple[Array, Array]:
     """The (n, 3, 3) shoulder, elbow (eq. 2) and wrist, and their (n, 3, 3, SIZE) Jacobian."""
     values, wrist = state.values, state.wrist
-    world_from_sensor = state.world_from_gyro @ gyro_from_sensor
+    world_from_sensor = state.world_from_gyro @ moments.gyro_from_sensor
     forearm = np.matvec(world_from_sensor, values[:, FOREARM])
-    shoulder = values[:, SHOULDER_START] + values[:, SWAY] + values[:, LEAN] * reach_m[:, None]
+    shoulder = values[:, SHOULDER_START] + values[:, SWAY] + np.matvec(moments.patterns, values[:, LEAN])
     jacobian = np.zeros((len(values), 3, 3, SIZE))
     jacobian[:, 0, :, SHOULDER_START] = jacobian[:, 0, :, SWAY] = _EYE
-    jacobian[:, 0, :, LEAN] = _EYE * reach_m[:, None, None]
+    jacobian[:, 0, :, LEAN] = moments.patterns
     jacobian[:, 1:, :, POSITION] = _EYE
     jacobian[:, 1:, :, CLOCK] = values[:, None, VELOCITY]
     jacobian[:, 1, :, TURN] = -skew(forearm)
+    swing = np.matvec(jacobian[:, 1, :, TURN], np.matvec(world_from_sensor, moments.rate))
+    jacobian[:, 1, :, GYR_DELAY] = swing
+    jacobian[:, 1, :, CLOCK] += swing
     jacobian[:, 1, :, FOREARM] = world_from_sensor
     return np.stack([shoulder, wrist + forearm, wrist], axis=1), jacobian
 
 
-def expect(state: State, gyro_from_sensor: Array, reach_m: Array, camera: Camera) -> tuple[Array, Array]:
+def expect(state: State, moments: Moments, camera: Camera) -> tuple[Array, Array]:
     """What should be measured, as (n, 3), with its (n, 3, SIZE) Jacobian.
 
     That is the band's centroid on the camera's plane z = 1 (eq. 7), then by how much the elbow is
     farther from the shoulder than the upper arm allows (eq. 10), which is measured as zero.
     """
     values = state.values
-    points, by_joint = joints(state, gyro_from_sensor, reach_m)
-    world_from_sensor = state.world_from_gyro @ gyro_from_sensor
+    points, by_joint = joints(state, moments)
+    world_from_sensor = state.world_from_gyro @ moments.gyro_from_sensor
 
     # The camera sees only the near half of the band, whose centroid is off the forearm's axis.
     across = world_from_sensor[:, :, _ACROSS_FOREARM]

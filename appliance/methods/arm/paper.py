@@ -6,9 +6,9 @@ come from our own fit. It states no noise levels and no number of particles: tho
 
 import numpy as np
 
-from appliance.geometry.rotations import nearest_rotation
 from appliance.methods.arm import model
 from appliance.methods.arm.band import CAMSHIFT
+from appliance.methods.arm.fitting import alignment_of
 from appliance.methods.arm.settings import ArmSettings
 from appliance.methods.arm.smoother import Fit
 from appliance.samples import GRAVITY, Array
@@ -22,7 +22,6 @@ _COLOUR_SD_M = 0.012
 """e in eq. 7, as a distance at the wrist."""
 _GEOMETRY_SD_M = 0.015
 """w in eq. 10."""
-_HEADING_FRAMES = 250
 
 
 class PaperEstimator:
@@ -32,10 +31,8 @@ class PaperEstimator:
         """It starts from that frame of the fit."""
         self._kind, self._random = settings.estimator, np.random.default_rng(settings.seed)
         self._imu, self._known, state = fit.window.imu, fit.window.known, fit.state
-        self._time_s, self._clock_s = fit.window.time_s[frame], state.values[0, model.CLOCK]
-        level_from_sensor = self._imu.level_from_sensor(fit.window.time_s + self._clock_s)
-        headings = state.world_from_gyro @ fit.gyro_from_sensor @ level_from_sensor.mT
-        self._world_from_level = nearest_rotation(headings[:_HEADING_FRAMES].mean(axis=0))
+        alignment, self._time_s = alignment_of(fit), fit.window.time_s[frame]
+        self._world_from_level, self._clock_s = alignment.world_from_level, alignment.clock_s
         self._shoulder = state.values[0, model.SHOULDER_START]
         self._plane_sd = _COLOUR_SD_M / self._known.camera.to_camera(state.wrist[frame])[2]
         self._states = np.append(state.wrist[frame], state.values[frame, model.VELOCITY])[None]

@@ -8,20 +8,21 @@ from appliance.methods.arm.inertial import Steps
 from appliance.methods.arm.known import Known
 from appliance.samples import GRAVITY, Array
 
-HELD, USUAL = 0.08, 0.5
-FREEDOMS = (HELD, 0.25, USUAL, 1.2)
-"""The shoulder's freedom scales its sway. Its lean is only three numbers, so that is freed sooner."""
-_FULL_LEAN_FROM = 0.25
+HELD, USUAL = 0.05, 0.3
+FREEDOMS = (HELD, 0.15, USUAL, 0.6, 1.2)
+"""The shoulder's freedom scales its sway. Its lean is only a few numbers, so that is freed sooner."""
+_FULL_LEAN_FROM = 0.15
 _SWAY_SD_M = (0.025, 0.006)
-_LEAN_SD = (0.15, 0.03)
+_LEAN_SD = (0.06, 0.015)
 """Level, then vertical: a trunk pivots on the hips, so the shoulder keeps nearly the same height."""
+_LEAN_IN_LINE_SD = 0.12
 _STILL_SWAY = 0.1
 _SWAYING_SPEED_M_S = 0.25
 
 _ACC_NOISE_M2_S3 = 0.006**2
 _GYR_NOISE_RAD2_S = 0.0007**2
 _GYR_NOISE_PER_RAD = 0.001
-_ACC_GUESS_M2_S3, _GYR_GUESS_RAD2_S = 0.5, 0.05
+_ACC_GUESS_M2_S3, _GYR_GUESS_RAD2_S = 0.2, 0.02
 
 _BAND_SD_OF_SIZE = 0.07
 _BAND_SD_AT_LEAST_PX = 0.6
@@ -53,9 +54,9 @@ def constants(known: Known, up: Array, freedom: float) -> tuple[Array, Array]:
     if known.shoulder is not None:
         mean[model.SHOULDER_START], sd[model.SHOULDER_START] = known.shoulder, known.shoulder_sd_m
     covariance = np.diag(sd**2)
-    covariance[model.LEAN, model.LEAN] = min(1, freedom / _FULL_LEAN_FROM) ** 2 * _level_and_vertical(
-        _LEAN_SD, up
-    )
+    lean = _LEAN_IN_LINE_SD**2 * np.eye(5)
+    lean[:3, :3] = _level_and_vertical(_LEAN_SD, up)
+    covariance[model.LEAN, model.LEAN] = min(1, freedom / _FULL_LEAN_FROM) ** 2 * lean
     covariance[model.SWAY, model.SWAY] = freedom**2 * _level_and_vertical(_SWAY_SD_M, up)
     return mean, covariance
 

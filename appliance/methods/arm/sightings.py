@@ -80,7 +80,7 @@ class Sightings:
         return band
 
     def _link(self, time_s: float, blobs: Array) -> Array:
-        """Each blob's track. The nearest pairs go first, so a still decoy keeps its own as the band passes."""
+        """Each blob's track. Nearest pairs go first, so a still decoy keeps its own as the band passes."""
         self._open = {key: last for key, last in self._open.items() if time_s - last[0] <= _TRACK_LASTS_S}
         pairs = []
         for number, (seen_s, last, velocity) in self._open.items():

@@ -11,7 +11,7 @@ from appliance.methods.arm.band import AREA
 from appliance.methods.arm.chain import Chain
 from appliance.methods.arm.inertial import InertialLog, Steps
 from appliance.methods.arm.known import Known
-from appliance.methods.arm.model import MOVING, State
+from appliance.methods.arm.model import MOVING, Moments, State
 from appliance.methods.arm.sightings import PLANE
 from appliance.samples import Array
 
@@ -51,10 +51,10 @@ class Window:
             self.band, self.usual_area, self.known.camera.focal_px, self.frame_step_s
         )
 
-    def reach_m(self, state: State) -> Array:
-        """(n,) how far the wrist is from its start, where the trunk may follow it."""
+    def moments(self, state: State) -> Moments:
         home = state.wrist[0] if self.home is None else self.home
-        return np.linalg.norm(state.wrist - home, axis=1) * (self.time_s > self.held_until_s)
+        reach = (state.wrist - home) * (self.time_s > self.held_until_s)[:, None]
+        return Moments.at(self.time_s, state, self.imu, reach)
 
 
 @dataclass(frozen=True)
@@ -69,14 +69,13 @@ class Fit:
     chain: Chain
 
     @cached_property
-    def gyro_from_sensor(self) -> Array:
-        return self.window.imu.gyro_from_sensor(self.window.time_s + self.state.values[0, model.CLOCK])
+    def moments(self) -> Moments:
+        return self.window.moments(self.state)
 
     @cached_property
     def expected(self) -> Array:
         """(n, 3) as `model.expect` gives it."""
-        reach_m = self.window.reach_m(self.state)
-        return model.expect(self.state, self.gyro_from_sensor, reach_m, self.window.known.camera)[0]
+        return model.expect(self.state, self.moments, self.window.known.camera)[0]
 
     @property
     def band_misfit(self) -> Array:
@@ -87,7 +86,7 @@ class Fit:
 
     def joints(self) -> tuple[Array, Array]:
         """As `model.joints`."""
-        return model.joints(self.state, self.gyro_from_sensor, self.window.reach_m(self.state))
+        return model.joints(self.state, self.moments)
 
     @property
     def home(self) -> Array:
@@ -170,8 +169,7 @@ def _motion_terms(
 
 
 def _measurement_terms(window: Window, state: State) -> tuple[Array, Array, float]:
-    gyro_from_sensor = window.imu.gyro_from_sensor(window.time_s + state.values[0, model.CLOCK])
-    expected, jacobian = model.expect(state, gyro_from_sensor, window.reach_m(state), window.known.camera)
+    expected, jacobian = model.expect(state, window.moments(state), window.known.camera)
     error = -expected
     error[:, :2] += np.nan_to_num(window.band[:, PLANE])
     weight = 1 / window.sd
