@@ -1,4 +1,4 @@
-"""The webcam's picture of the simulated swing. Paper is drawn in linear light, finely, and with motion blur."""
+"""The webcam's picture of the simulated swing. Paper is drawn in linear light, with motion blur."""
 
 import cv2
 import numpy as np
@@ -15,13 +15,13 @@ from appliance.simulator.centre.patient import SHOULDER_M, UPRIGHT, Patient
 from appliance.simulator.optics import Image
 
 _Layer = NDArray[np.float32]
-"""(height, width, 2): light, and how much of the pixel it covers."""
+"""(2, height, width): light, and how much of the pixel it covers. OpenCV warps single planes fastest."""
 
 _INK, _PAPER = 0.025, 0.75
 _FINE = 2
 """Samples along a pixel's side."""
 _MESH_PX = 4
-_BLUR_STEP_PX = 0.7
+_BLUR_STEP_PX = 1.0
 _MOST_BLUR_STEPS = 12
 _CELL_TEXELS = 16
 _CARD_BORDER_TEXELS = 20
@@ -84,14 +84,15 @@ class Studio:
         """Between its (2, 4, 2) corners at the exposure's start and end."""
         middle = corners_px.mean(axis=(0, 1))
         origin, size = _box(middle + 1.6 * (corners_px.reshape(-1, 2) - middle))
-        black = (len(card) - 1) / 2 + (len(card) - 2 * _CARD_BORDER_TEXELS) * SQUARE
+        black = (card.shape[1] - 1) / 2 + (card.shape[1] - 2 * _CARD_BORDER_TEXELS) * SQUARE
         travel = corners_px[1] - corners_px[0]
         steps = min(int(np.abs(travel).max() / _BLUR_STEP_PX) + 1, _MOST_BLUR_STEPS)
-        layer = np.zeros((_FINE * size[1], _FINE * size[0], 2), np.float32)
+        layer = np.zeros((2, _FINE * size[1], _FINE * size[0]), np.float32)
         for share in (np.arange(steps) + 0.5) / steps:
             fine = _FINE * (corners_px[0] + share * travel - origin + 0.5) - 0.5
             warp = cv2.getPerspectiveTransform(black.astype(np.float32), fine.astype(np.float32))
-            layer += cv2.warpPerspective(card, warp, layer.shape[1::-1])
+            for total, plane in zip(layer, card, strict=True):
+                total += cv2.warpPerspective(plane, warp, total.shape[::-1])
         self._paste(image, layer / np.float32(steps), origin)
 
     def _draw_sticker(self, image: Image, world_from_skin: Array) -> None:
@@ -106,16 +107,18 @@ class Studio:
         lens = transform_points(invert_pose(world_from_skin), self.camera.position[None])[0]
         from_top_left = self._patient.sticker_mm(lens, rays) * (1, -1) + (0, GRID_MM) + _STICKER_BORDER_MM
         texels = (from_top_left * _STICKER_TEXELS_PER_MM - 0.5).astype(np.float32)
-        fine = cv2.resize(texels, None, fx=_FINE * _MESH_PX, fy=_FINE * _MESH_PX)
-        self._paste(
-            image,
-            np.asarray(cv2.remap(self._sticker, fine[..., 0], fine[..., 1], cv2.INTER_LINEAR), np.float32),
-            origin,
+        across, down = (
+            cv2.resize(texels[..., k], None, fx=_FINE * _MESH_PX, fy=_FINE * _MESH_PX) for k in (0, 1)
         )
+        layer = np.array([cv2.remap(plane, across, down, cv2.INTER_LINEAR) for plane in self._sticker])
+        self._paste(image, layer, origin)
 
     def _paste(self, image: Image, fine: _Layer, origin: NDArray[np.intp]) -> None:
-        coarse = cv2.resize(fine, None, fx=1 / _FINE, fy=1 / _FINE, interpolation=cv2.INTER_AREA)
-        layer = cv2.GaussianBlur(coarse, (0, 0), self._focus_px)
+        coarse = (
+            cv2.resize(plane, None, fx=1 / _FINE, fy=1 / _FINE, interpolation=cv2.INTER_AREA)
+            for plane in fine
+        )
+        layer = np.dstack([cv2.GaussianBlur(plane, (0, 0), self._focus_px) for plane in coarse])
         left, top = np.maximum(origin, 0)
         right, bottom = np.minimum(origin + layer.shape[1::-1], image.shape[1::-1])
         if left < right and top < bottom:
@@ -136,7 +139,7 @@ def _box(pixels: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
 def _printed(light: Array, border: int) -> _Layer:
     """With a white border, and softened so that sampling it does not alias."""
     paper = np.pad(light, border, constant_values=_PAPER)
-    return np.asarray(cv2.GaussianBlur(np.dstack([paper, np.ones_like(paper)]), (0, 0), 0.7), np.float32)
+    return np.array([cv2.GaussianBlur(paper, (0, 0), 0.7), np.ones_like(paper)], np.float32)
 
 
 def _enlarged(cells: NDArray[np.bool_], texels: int, dark: float) -> Array:

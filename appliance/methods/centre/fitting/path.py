@@ -11,7 +11,8 @@ def joint_path(time_s: Array, segments: tuple[Segment, Segment], fit: JointFit) 
     """(times, 3) centres and unit axes. `fit` is of the times at which both segments are seen."""
     both = segments[0].seen & segments[1].seen
     centres, axes = np.full((2, len(time_s), 3), np.nan)
-    centres[both], axes[both] = fit.joint.centres_at(fit.poses)[:, 0], fit.joint.axes_at(fit.poses)[:, 0]
+    centres[both] = np.array(fit.trust) @ fit.joint.centres_at(fit.poses)
+    axes[both] = fit.joint.axes_at(fit.poses)[:, 0]
     nearby_axes = unit(np.column_stack([np.interp(time_s, time_s[both], part) for part in axes[both].T]))
     for k, segment in enumerate(segments):
         alone = segment.seen & ~both

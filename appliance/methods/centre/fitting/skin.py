@@ -20,6 +20,7 @@ _NODE_SD_M = 5e-5
 _NEIGHBOURHOOD_M = 0.006
 _NEWTON_STEPS = 8
 _NUDGE_M = 1e-5
+_NUDGE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -68,13 +69,21 @@ def fit_skin(nodes: Array, seen: Array) -> Skin:
 
     def errors(parameters: Array) -> Array:
         points = _surface(parameters, nodes)
-        off = (points[:, :2] / points[:, 2:] - seen) * range_m / _NODE_SD_M
-        return np.concatenate([off.ravel(), (parameters[6:] - usual) / _SHAPE_SD])
+        off = (points[..., :2] / points[..., 2:] - seen) * range_m / _NODE_SD_M
+        return np.concatenate(
+            [off.reshape(*off.shape[:-2], -1), (parameters[..., 6:] - usual) / _SHAPE_SD], axis=-1
+        )
+
+    def slopes(parameters: Array) -> Array:
+        nudged = errors(parameters + _NUDGE * np.eye(len(parameters) + 1, len(parameters)))
+        return (nudged[:-1] - nudged[-1]).T / _NUDGE
 
     shift = range_m * np.append(affine[2], 1)
     turns = rotvec_from_matrix(upright @ matrix_from_rotvec(_START_TILTS_RAD))
     fits = [
-        least_squares(errors, np.concatenate([turn, shift, usual]), method="lm", x_scale="jac")
+        least_squares(
+            errors, np.concatenate([turn, shift, usual]), slopes, method="lm", x_scale="jac", ftol=1e-4
+        )
         for turn in turns
     ]
     # A hollow that mirrors the true shape fits nearly as well, but skin over a joint bulges.
@@ -84,14 +93,14 @@ def fit_skin(nodes: Array, seen: Array) -> Skin:
 
 
 def _surface(parameters: Array, places: Array) -> Array:
-    """(n, 3) the ends of geodesics from the middle, as a series in their length. Depth is away from view."""
-    across, up, twist = parameters[6:9]
+    """(..., n, 3) the ends of geodesics from the middle, as a series in their length, for (..., 13) skins."""
     flat = places * (1, -1)
     x, y = flat.T
-    slope = flat @ np.array([[across, twist], [twist, up]])
-    bend, steepness = np.sum(slope * flat, axis=1), np.sum(slope**2, axis=1)
-    depth = (
-        bend / 2 * (1 - steepness / 12) + np.column_stack([x**3, x * x * y, x * y * y, y**3]) @ parameters[9:]
+    slope = flat @ parameters[..., [[6, 8], [8, 7]]]
+    bend, steepness = np.sum(slope * flat, axis=-1), np.sum(slope**2, axis=-1)
+    depth = bend / 2 * (1 - steepness / 12) + parameters[..., 9:] @ np.array(
+        [x**3, x * x * y, x * y * y, y**3]
     )
-    local = np.column_stack([flat - slope * (bend / 6 * (1 - steepness / 20))[:, None], depth])
-    return local @ matrix_from_rotvec(parameters[:3]).T + parameters[3:6]
+    shortened = flat - slope * (bend / 6 * (1 - steepness / 20))[..., None]
+    local = np.concatenate([shortened, depth[..., None]], axis=-1)
+    return local @ matrix_from_rotvec(parameters[..., :3]).mT + parameters[..., None, 3:6]

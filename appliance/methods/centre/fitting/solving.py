@@ -48,6 +48,8 @@ class JointFit:
     """(6, 6) of the centre and the axis, in the fixed segment's frame."""
     rival_m: float = 0.0
     """How far from the axis the centre would lie with other poses that fit nearly as well."""
+    trust: tuple[float, float] = (0.5, 0.5)
+    """Each segment's share in the centre's path. Skin moves under both, so their mean errs least."""
 
 
 def fit_joint(time_s: Array, segments: tuple[Segment, Segment], anchor: Anchor) -> JointFit:

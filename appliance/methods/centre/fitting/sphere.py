@@ -43,7 +43,7 @@ def with_sphere(fit: JointFit) -> JointFit:
     whole = np.zeros((6, 6))
     whole[:3, :3], whole[3:, 3:] = covariance + np.outer(bias, bias), fit.covariance[3:, 3:]
     joint = Joint(np.array([centre, in_moving]), fit.joint.axes)
-    return replace(fit, joint=joint, poses=fit.own_poses, covariance=whole)
+    return replace(fit, joint=joint, poses=fit.own_poses, covariance=whole, trust=(1.0, 0.0))
 
 
 def _circle_centre(points: Array) -> Array:
