@@ -78,10 +78,12 @@ def _play(rs: Any, context: Any, path: Path) -> Iterator[Any]:
     """Left to itself, playback loops and skips frames to keep real time. Its end is only a silence."""
     config, pipeline = rs.config(), rs.pipeline(context)
     config.enable_device_from_file(str(path), False)
-    config.resolve(pipeline).get_device().as_playback().set_real_time(False)
-    playback = pipeline.start(config).get_device().as_playback()
+    playback = config.resolve(pipeline).get_device().as_playback()
+    playback.set_real_time(False)
+    playback.pause()  # or it plays from the first sensor's start, and the others miss frames
+    pipeline.start(config)
     try:
-        playback.set_real_time(False)
+        playback.resume()
         deadline_s = time.monotonic() + _STALL_S
         while True:
             has_ended = playback.current_status() == rs.playback_status.stopped

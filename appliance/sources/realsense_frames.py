@@ -8,6 +8,8 @@ from appliance.sources.devices.base import STANDARD_GRAVITY, DeviceError, Lens, 
 _STILL_M_S2 = 1.5
 """A reading further than this from gravity is a knock, not the vertical."""
 _VERTICAL_SAMPLES = 50
+_MOST_APART = 0.75
+"""In frames. Streams that run freely are up to half a frame apart, and a stale image a whole one."""
 _CONVERSIONS = {"rgb8": "RGB2BGR", "rgba8": "RGBA2BGR", "bgra8": "BGRA2BGR", "yuyv": "YUV2BGR_YUYV"}
 
 
@@ -45,7 +47,7 @@ class FramePairs:
         if colour_ms == self._used_ms[0] or depth_ms == self._used_ms[1]:
             return False
         comparable = colour.get_frame_timestamp_domain() == depth.get_frame_timestamp_domain()
-        if comparable and abs(colour_ms - depth_ms) > 600 / depth.get_profile().fps():
+        if comparable and abs(colour_ms - depth_ms) > 1000 * _MOST_APART / depth.get_profile().fps():
             return False
         self._used_ms = (colour_ms, depth_ms)
         return True
