@@ -16,7 +16,7 @@ _RESULT_FILES = (
     SUMMARY_FILE,
     *(
         f"{name}.csv"
-        for name in ("points", "live", "angles", "clinical_angles", "torques", "muscles", "trunk")
+        for name in ("points", "live", "angles", "clinical_angles", "torques", "muscles", "trunk", "hidden")
     ),
     *EXPORT_FILES,
 )

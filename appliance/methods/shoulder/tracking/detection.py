@@ -8,7 +8,7 @@ from appliance.methods.shoulder.tracking.flow import Flow
 from appliance.methods.shoulder.tracking.follower import Follower
 from appliance.methods.shoulder.tracking.patches import measure_patches
 from appliance.methods.shoulder.tracking.recipe import recipe_spots
-from appliance.methods.shoulder.tracking.search import Box, box_around, search_spots
+from appliance.methods.shoulder.tracking.search import Box, box_around, has_depth, search_spots
 from appliance.methods.shoulder.tracking.tracker import Tracker
 from appliance.samples import Array, Frame
 
@@ -36,6 +36,8 @@ class Detector:
         follower, found = self._tracker.follower, {}
         if follower is None:
             tables = [self._search(frame, None) if search else self._linger(frame)]
+            if search and not len(tables[0]) and not has_depth(frame):
+                found = {"no_depth": np.ones(1)}
         else:
             tables, flow = self._follow(frame, follower)
             found = {"flow": flow} if len(flow) else {}

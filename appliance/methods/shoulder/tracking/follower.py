@@ -22,7 +22,7 @@ class Follower:
     """One unbroken track. Its arrays are replaced at each step, never changed."""
 
     def __init__(self, body: Body, posture: Posture, learnt: Flags, time_s: float) -> None:
-        """The (markers,) that are `learnt` sit where the posture has them, and the rest are yet to be found."""
+        """The (markers,) that are `learnt` sit where the posture has them. The rest are yet to be found."""
         markers = len(body.names)
         links, sd = posture.links_m.copy(), body.spreads_m.copy()
         sd[:markers][learnt] = np.minimum(sd[:markers][learnt], _LEARNT_SD_M)

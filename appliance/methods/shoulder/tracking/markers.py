@@ -38,6 +38,8 @@ class MarkerTracking:
         self._nothing = np.full(len(self.body.names), UNSEEN)
         self.missed_by_hand: list[str] = []
         """The labels given by hand that pointed at no spot."""
+        self.started = self.had_depth = False
+        """Whether any frame so far had named markers, and whether any had depth within range."""
 
     def detect(self, frame: Frame, search: bool = False) -> Detections:
         """`search` asks for every spot near the person, whether or not the tracker needs them."""
@@ -68,13 +70,20 @@ class MarkerTracking:
             detections.time_s, found, "searched" in detections.values, hints, by_hand
         )
         self.sightings.append(sighting)
+        self.started |= sighting.posture is not None
+        self.had_depth |= "searched" in detections.values and "no_depth" not in detections.values
         return sighting, found
 
-    def finish(self) -> Paths:
-        return refine(self.body, self._camera, self.sightings)
+    def pixels(self, sighting: Sighting) -> Array:
+        """(markers, 2), NaN for those with no position."""
+        return self._camera.distort(sighting.positions_m[:, :2] / sighting.positions_m[:, 2:])
+
+    def finish(self, first: int = 0) -> Paths:
+        """From the frame of that number on."""
+        return refine(self.body, self._camera, self.sightings[first:])
 
     def _pointed_at(self, table: Array, pointers: Array, within_m: float) -> Indices:
-        """Each marker's spot, from rows of marker, column and row. A spot that two point at goes to neither."""
+        """Each marker's spot, from rows of marker, column and row. None gets one that two point at."""
         if not len(pointers) or not len(table):
             return self._nothing
         apart = np.linalg.norm(pointers[:, None, 1:] - table[:, spots.PIXEL], axis=2)
@@ -105,8 +114,11 @@ def _hand_labels(settings: TrackingSettings, names: tuple[str, ...], camera: Cam
 def _checked(detections: Detections, markers: int) -> tuple[Array, Array]:
     """Stored detections come from a file, which may be another method's or damaged."""
     table, flow = detections.values.get("spots", np.empty(0)), detections.values.get("flow", np.empty((0, 3)))
+    up = detections.values.get("up", np.ones(3))
     if (
-        table.shape[1:] != (spots.COLUMNS,)
+        up.shape != (3,)
+        or not np.linalg.norm(up) > 0
+        or table.shape[1:] != (spots.COLUMNS,)
         or flow.shape[1:] != (3,)
         or not (np.isfinite(table).all() and (table[:, spots.POSITIVE] > 0).all())
         or (len(flow) and not ((flow[:, 0] >= 0) & (flow[:, 0] < markers)).all())

@@ -94,7 +94,7 @@ class JointedFilter:
         """F of the last step, for the poses and speeds. The links' is the identity."""
 
     def advance(self, step_s: float, sliding: Flags) -> None:
-        """Move on at constant speeds. Only the (markers,) that are `sliding` become less sure of their link."""
+        """Move on at constant speeds. Only the links of `sliding` (markers,) become less sure."""
         poses, covariance = self._poses, self._covariance
         root, rotations, links = self.posture
         turns = _turns(self._speeds[3:] * step_s)

@@ -109,7 +109,7 @@ def _contrast(whiteness: Patches, usable: Mask) -> tuple[Patches, Array]:
 
 
 def _brightest_blob(contrast: Patches) -> tuple[Mask, Patches]:
-    """The connected samples around each patch's peak, and that (patches,) peak. Nearer peaks are preferred."""
+    """The connected samples around each patch's peak, and that peak. Nearer peaks are preferred."""
     patches = np.arange(len(contrast))
     smooth = cv2.blur(contrast.reshape(-1, _SIDE), (3, 3)).reshape(contrast.shape)
     summit = np.argmax(smooth * _NEAR_CENTRE, axis=1)

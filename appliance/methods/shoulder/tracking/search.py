@@ -31,6 +31,13 @@ def search_spots(frame: Frame, focal_px: float, marker_m: float, box: Box | None
     return spots.drop_repeats(table, focal_px)[: spots.MOST]
 
 
+def has_depth(frame: Frame) -> bool:
+    """Whether anything is within the range in which markers are looked for."""
+    assert frame.depth is not None
+    depths_m = frame.depth[::8, ::8] * frame.depth_unit_m
+    return bool(((depths_m > spots.NEAREST_M) & (depths_m < spots.FARTHEST_M)).any())
+
+
 def box_around(pixels: Array, margin_px: float, size: tuple[int, ...]) -> Box:
     """The box that holds (n, 2) pixels with a margin, inside an image of that width and height."""
     left, top = np.clip(pixels.min(axis=0) - margin_px, 0, np.subtract(size, 1)).astype(int)

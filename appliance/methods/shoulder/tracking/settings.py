@@ -26,7 +26,7 @@ PROMPTS = {
         "Point: back corner of the shoulder",
     ),
     "point_ts": Prompt(
-        "Hold the pointer's tip still on the inner end of the shoulder blade's ridge (the root of its spine).",
+        "Hold the pointer's tip still on the inner end of the shoulder blade's ridge (its spine).",
         "Point: inner end of the ridge",
     ),
     "point_ia": Prompt(

@@ -11,6 +11,9 @@ from appliance.methods.shoulder.tracking.labelling import Labeller, Labels
 from appliance.methods.shoulder.tracking.spots import SURE_LIKENESS, Spots
 from appliance.samples import Array
 
+LONGEST_HIDDEN_S = 2.0
+"""A marker that stays hidden for longer may have fallen off, and the model's word for it is in doubt."""
+
 _VOTES = 2
 """Searches that must agree on a name before it counts as good."""
 _SOONEST_S, _LATEST_S, _ROUTINE_S = 0.1, 1.0, 5.0
@@ -44,7 +47,7 @@ class Sighting:
     claims: tuple[Claim, ...] = ()
     posture: Posture | None = None
     confirmed: bool = False
-    """Whether every marker had a position and a name that stood."""
+    """Whether every marker had a position and a name that stood, and none had been hidden for long."""
 
 
 @dataclass
@@ -84,7 +87,7 @@ class Tracker:
             nowhere = np.full((len(self._nothing), 3), np.nan)
             return Sighting(time_s, spots.table, nowhere, nowhere[:, 0], self._nothing)
         shown = follower.placed & (self._votes > 0)
-        confirmed = bool((shown & (self._votes >= _VOTES)).all())
+        confirmed = bool((shown & (self._votes >= _VOTES) & (follower.unseen_s < LONGEST_HIDDEN_S)).all())
         urgent = not confirmed and self._in_doubt(follower, spots)
         self.search_due_s = self._searched_s + (
             self._pause_s if urgent else _ROUTINE_S if confirmed else _LATEST_S
@@ -94,7 +97,7 @@ class Tracker:
         return Sighting(time_s, spots.table, positions, follower.sd_m, *track, confirmed)
 
     def _in_doubt(self, follower: Follower, spots: Spots) -> bool:
-        """Whether a search could settle anything: a name, a lost limb, or a spot where a marker is missing."""
+        """Whether a search could settle a name, a lost limb, or a spot where a marker is missing."""
         if (follower.seen & (self._votes < _VOTES)).any() or (follower.known & ~follower.placed).any():
             return True
         spare = spots.likeness >= SURE_LIKENESS
@@ -108,7 +111,7 @@ class Tracker:
         labels = self._labeller.label(spots, by_hand, held)
         if labels is None:
             return
-        self.doubts.other_side = (self.doubts.other_side + 1) * labels.other_side
+        self.doubts.other_side = self.doubts.other_side + 1 if labels.other_side else 0
         if labels.other_side:
             return
         self.doubts.contested |= set(np.flatnonzero(labels.contested).tolist())

@@ -1,0 +1,120 @@
+"""What the tracked markers can and cannot support, in a therapist's words."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from appliance.errors import NotMeasurableError
+from appliance.methods.result import Measure, Notice
+from appliance.methods.shoulder.tracking.body import Flags
+from appliance.methods.shoulder.tracking.markers import MarkerTracking
+from appliance.methods.shoulder.tracking.refinement import Paths
+from appliance.methods.shoulder.tracking.spots import FARTHEST_M, NEAREST_M
+from appliance.methods.shoulder.tracking.tracker import LONGEST_HIDDEN_S
+from appliance.samples import Array
+
+_FEWEST_FRAMES = 5
+_LONGEST_GAP_S = 0.5
+_LEAST_SEEN_SHARE = 0.5
+_SLOWEST_HZ, _SLOWED_SHARE = 20.0, 0.2
+_SHARP_M = 1.6
+
+
+def require_markers(tracking: MarkerTracking, paths: Paths, side: str) -> None:
+    if np.count_nonzero(paths.seen.any(axis=1)) >= _FEWEST_FRAMES:
+        return
+    if tracking.tracker.doubts.other_side:
+        other = "right" if side == "left" else "left"
+        raise NotMeasurableError(
+            "other_side",
+            f"The markers seem to be on the {other} arm, but the side is set to {side}. "
+            "Set the side, or stop the camera from mirroring its picture.",
+        )
+    if len(tracking.sightings) < _FEWEST_FRAMES:
+        raise NotMeasurableError("too_short", "The camera gave too few pictures. Measure for longer.")
+    if not tracking.had_depth:
+        raise NotMeasurableError(
+            "no_depth",
+            f"The camera gave no depth between {NEAREST_M} and {FARTHEST_M} m. Seat the person about one "
+            "metre from it. In a recording, check that the depth is in millimetres.",
+        )
+    most = max(len(sighting.table) for sighting in tracking.sightings)
+    raise NotMeasurableError(
+        "markers_not_found",
+        f"The {len(tracking.body.names)} markers were not found: the camera saw at most {most} white spots. "
+        "Put them on bare skin or dark, tight clothing, and turn the chest and the arm to the camera, "
+        "about one metre away.",
+    )
+
+
+def tracking_measures(paths: Paths) -> dict[str, Measure]:
+    return {
+        "markers_seen": Measure(100 * float(paths.seen.mean()), "%", label="Markers seen by the camera"),
+        "camera_rate": Measure((len(paths.time_s) - 1) / float(np.ptp(paths.time_s)), "Hz"),
+    }
+
+
+def tracking_notices(tracking: MarkerTracking, paths: Paths) -> Iterator[Notice]:
+    def named(markers: Iterable[int]) -> str:
+        places = list(tracking.marker_set.markers.items())
+        return ", ".join(
+            f"{n} ({m.place})" if m.place else n for n, m in (places[i] for i in sorted(markers))
+        )
+
+    tracked = paths.seen.any(axis=1)
+    first, last = np.flatnonzero(tracked)[[0, -1]]
+    time_s = paths.time_s[first : last + 1]
+    if (away_s := _longest_s(time_s, ~tracked[first : last + 1])) > _LONGEST_GAP_S or tracked.mean() < 0.5:
+        away_s = max(away_s, time_s[0] - paths.time_s[0], paths.time_s[-1] - time_s[-1])
+        message = f"The markers were out of sight for {away_s:.1f} s, which has no results. Stay in view."
+        yield Notice("person_lost", message)
+    seen, placed = paths.seen[tracked], np.isfinite(paths.positions_m[tracked, :, 0])
+    clock_s = np.cumsum(np.gradient(paths.time_s)[tracked])
+    hidden_s = np.array([_longest_s(clock_s, ~column) for column in seen.T])
+    unplaced_s = np.array([_longest_s(clock_s, ~column) for column in placed.T])
+    missing = (hidden_s > LONGEST_HIDDEN_S) | (unplaced_s > _LONGEST_GAP_S)
+    missing |= seen.mean(axis=0) < _LEAST_SEEN_SHARE
+    if missing.any():
+        yield Notice(
+            "marker_missing",
+            f"Out of sight for too long: {named(np.flatnonzero(missing).tolist())}. Check that each is "
+            "still on, faces the camera, and is not on white clothing.",
+        )
+    if (briefly := ~missing & (seen.mean(axis=0) < 0.95)).any():
+        message = f"Hidden at times, and then placed by the model: {named(np.flatnonzero(briefly).tolist())}."
+        yield Notice("marker_hidden", message, doubt=False)
+    if renamed := tracking.tracker.doubts.renamed:
+        message = f"Another spot was taken for {named(renamed)} for a while. Cover other white spots."
+        yield Notice("marker_renamed", message)
+    if contested := tracking.tracker.doubts.contested & set(np.flatnonzero(missing).tolist()):
+        message = (
+            f"More than one white spot could be {named(contested)}. Cover the spots that are no markers."
+        )
+        yield Notice("marker_ambiguous", message)
+    if tracking.missed_by_hand:
+        names = ", ".join(tracking.missed_by_hand)
+        message = f"[shoulder.labels_px] points at no white spot for {names}. Check it on the first frame."
+        yield Notice("label_missed", message)
+    yield from _camera_notices(paths)
+
+
+def _camera_notices(paths: Paths) -> Iterator[Notice]:
+    steps_s = np.diff(paths.time_s)
+    usual_s = float(np.percentile(steps_s, 10))
+    slowed = steps_s[steps_s > 1.7 * usual_s].sum() / steps_s.sum()
+    if (slow := np.median(steps_s) > 1 / _SLOWEST_HZ) or slowed > _SLOWED_SHARE:
+        yield Notice(
+            "camera_slow",
+            f"The camera gave only {1 / steps_s.mean():.0f} pictures a second on average. "
+            "Add light, and use a USB 3 port.",
+            doubt=bool(slow),
+        )
+    if (range_m := float(np.nanmedian(paths.positions_m[..., 2]))) > _SHARP_M:
+        message = f"At {range_m:.1f} m the camera's depth is coarse. Seat the person about one metre from it."
+        yield Notice("camera_far", message)
+
+
+def _longest_s(time_s: Array, flags: Flags) -> float:
+    """The longest run of set flags."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    return float((time_s[edges[:, 1] - 1] - time_s[edges[:, 0]]).max(initial=0))
