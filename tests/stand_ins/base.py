@@ -14,7 +14,7 @@ AT_REST = ((0.0, 0.6 * GRAVITY, 0.8 * GRAVITY), (0.01, -0.02, 0.03))
 
 
 class Hand:
-    """A motion: called with a time, it gives m/s² and rad/s. This one rests, or shakes five times a second."""
+    """A motion: called with a time, it gives m/s² and rad/s. This one rests, or shakes at 5 Hz."""
 
     shaking = False
 

@@ -81,6 +81,11 @@ class BlueZ:
                 self.changed(sensor.path, _DEVICE, RSSI=-50)
         self._loop.call_later(0.2, self._advertise)
 
+    def _answer_late(self, call):
+        """BlueZ keeps a call waiting until the sensor responds."""
+        if (reply := self._answer(call)) is not True:
+            self._bus.send(reply)
+
     def _answer(self, call):
         if call.message_type is not MessageType.METHOD_CALL:
             return None
@@ -92,6 +97,7 @@ class BlueZ:
         self._scanning |= call.member == "StartDiscovery"
         if sensor := next((s for path, s in self.sensors.items() if call.path.startswith(path)), None):
             if sensor.fault == "hang":
+                self._loop.call_later(0.1, self._answer_late, call)
                 return True
             if not sensor.plugged and call.member != "Disconnect":
                 return Message.new_error(call, "org.bluez.Error.Failed", "Not connected")

@@ -176,8 +176,8 @@ class NetworkCamera(StandIn):
             if not asked or self.fault == "hang":
                 continue
             status, header, body = self._answer(asked[1], asked[2], request)
-            head = f"RTSP/1.0 {status}\r\nCSeq: {asked[3]}\r\nSession: 1\r\n{header}\r\nContent-Length: {len(body)}"
-            connection.sendall(f"{head}\r\n\r\n{body}".encode())
+            head = f"RTSP/1.0 {status}\r\nCSeq: {asked[3]}\r\nSession: 1\r\n{header}"
+            connection.sendall(f"{head}\r\nContent-Length: {len(body)}\r\n\r\n{body}".encode())
             if asked[1] == "PLAY":
                 self._viewer = (connection, self._encoder(), time.monotonic() - 1)
 

@@ -3,7 +3,6 @@
 import json
 import threading
 import time
-from pathlib import Path
 
 import numpy as np
 
@@ -99,7 +98,7 @@ class LiveRealSense:
         folder.mkdir(exist_ok=True)
         np.save(folder / "images.npy", images)
         np.save(folder / "depths.npy", np.asarray(depths_m, np.float32))
-        (folder / "sitecustomize.py").write_text(_HOOK.format(root=str(Path(__file__).parents[2])))
+        (folder / "pyrealsense2.py").write_text(_HOOK)
         self._state = {"camera": {"size": size, "lens": lens, **options}, "up": up, "begun_s": None}
         self._change(plugged=False, fault=None)
 
@@ -129,17 +128,14 @@ class LiveRealSense:
 
 _HOOK = """import pathlib, sys
 
-class Hook:
-    def find_spec(self, name, path=None, target=None):
-        if name == "pyrealsense2":
-            sys.meta_path.remove(self)
-            sys.path.append({root!r})
-            from tests.stand_ins.realsense import attach
-            attach(pathlib.Path(__file__).parent)
-            return sys.modules[name].__spec__
+folder = pathlib.Path(__file__).parent
+sys.path.remove(str(folder))
+del sys.modules[__name__]
+from tests.stand_ins.realsense import attach
 
-sys.meta_path.insert(0, Hook())
+attach(folder)
 """
+"""Imported in the library's place, it leaves the real one there with the camera attached."""
 
 
 def attach(folder):

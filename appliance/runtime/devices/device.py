@@ -5,7 +5,6 @@ Only the supervisor's thread changes a device. Other threads read its attributes
 
 import math
 import time
-from collections import deque
 from collections.abc import Callable
 from typing import Literal
 
@@ -14,6 +13,7 @@ import numpy as np
 from appliance.runtime.devices import wire
 from appliance.runtime.devices.process import Child
 from appliance.runtime.devices.shake import ShakeDetector
+from appliance.runtime.devices.vitals import Vitals
 from appliance.samples import Array, Frame, InputKind
 from appliance.sources.devices.address import Address
 from appliance.sources.devices.base import Description, Sighting
@@ -22,17 +22,16 @@ State = Literal["opening", "ok", "lost", "fault"]
 Listener = Callable[[Description, Array | Frame | float], None]
 """Takes rows with the time first, a frame, or the time of a frame that had to be dropped."""
 
-SLOW_SHARE = 0.75
-
 _SILENT_S = 1.0
 _HUNG_S = 2.5
 _FIRST_SAMPLE_S = 4.0
 _OPENING_S = 12.0
+_REOPENING_S = 2.0
+_PATIENT_EVERY = 8
 _RESTART_S = 1.0
 _GARBLED_S = 1.5
 _SETTLING_S = 0.3
 """A port that has just been opened starts in the middle of a message."""
-_RATE_OVER_S = 3.0
 
 _SILENT = "It has stopped sending. Check its power and its cable, or bring it closer."
 _MUTE = "It does not answer. Switch it off and on again."
@@ -55,12 +54,12 @@ class Device:
         """Whether samples are arriving."""
         self.seen_s = time.monotonic()
         self.watched_until_s = self.garbled_s = -math.inf
-        self.rate_hz: float | None = None
+        self.vitals = Vitals()
         self.dropped_frames = 0
         self._failure: wire.Failed | None = None
-        self._counts: deque[tuple[float, int]] = deque()
+        self._hangs, self._opens_in_s = 0, 0.0
         self._watched = False
-        self._started_s = self._working_since_s = self._sample_s = self._due_s = -math.inf
+        self._started_s = self._tried_s = self._working_since_s = self._sample_s = self._due_s = -math.inf
 
     @property
     def id(self) -> str:
@@ -93,7 +92,7 @@ class Device:
         if time.monotonic() - self.garbled_s < _GARBLED_S and self.plugged:
             return "fault", _GARBLED
         if self.working and (description := self.description):
-            return "ok", description.warning or self._slowness(description)
+            return "ok", description.warning or self.vitals.concern(description)
         if failure := self._failure:
             return "lost" if failure.absent else "fault", failure.problem
         return "opening", None
@@ -114,9 +113,11 @@ class Device:
         now = time.monotonic()
         for message in child.receive():
             if isinstance(message, Description):
-                self.description, self.frame, self._due_s = message, None, now + _FIRST_SAMPLE_S
+                self.description, self.frame = message, None
+                self._due_s = self._due_s if self._is_hurried else now + _FIRST_SAMPLE_S
             elif isinstance(message, wire.Failed):
                 self.working, self._failure, self._due_s = False, message, now + _OPENING_S
+                self._hangs, self._tried_s = 0, now
             elif isinstance(message, wire.Garbage):
                 if not self.working or now - self._working_since_s > _SETTLING_S:
                     self.garbled_s = now
@@ -135,8 +136,17 @@ class Device:
         elif not self.child.stopping:
             self._watch(self.child, now)
 
+    @property
+    def _is_hurried(self) -> bool:
+        """After a hang, an attempt gets little more time than the device once took, so that one which
+        hangs too does not outlast the device's return. Now and then it gets the full time.
+        """
+        return bool(self._opens_in_s and self._hangs % _PATIENT_EVERY)
+
     def _start(self, now: float) -> None:
-        self._started_s, self._due_s, self._watched = now, now + _OPENING_S, False
+        patience_s = max(_REOPENING_S, 1.5 * self._opens_in_s) if self._is_hurried else _OPENING_S
+        self._started_s = self._tried_s = now
+        self._due_s, self._watched = now + patience_s, False
         try:
             self.child = Child(self.address)
         except OSError as error:
@@ -153,6 +163,7 @@ class Device:
         if self.working and now - self._sample_s > _SILENT_S:
             self.working, self._failure = False, wire.Failed(_SILENT, absent=True)
         if now > self._due_s:
+            self._hangs += 1
             self._stop(self._failure or wire.Failed(_MUTE, absent=True))
         watched = self.is_camera and (self.listener is not None or now < self.watched_until_s)
         if watched != self._watched:
@@ -172,6 +183,8 @@ class Device:
         elif message.data:
             data = np.frombuffer(message.data).reshape(-1, 1 + len(description.channels))
             self._count(float(data[-1, 0]), len(data), now)
+            if description.kind == "imu" and description.channels[0] == "acc_x":
+                self.vitals.weigh(data[-1, 1:4])
             if description.kind == "imu" and self.listener is None:
                 self.shake.update(description.channels, data)
         else:
@@ -180,23 +193,8 @@ class Device:
             listener(description, data)
 
     def _count(self, time_s: float, samples: int, now: float) -> None:
-        counts = self._counts
         if not self.working:
-            counts.clear()
-            self.rate_hz, self._working_since_s, self.garbled_s = None, now, -math.inf
+            self.vitals, self._working_since_s, self.garbled_s = Vitals(), now, -math.inf
+            self._hangs, self._opens_in_s = 0, self._opens_in_s or now - self._tried_s
         self.working, self._sample_s, self.seen_s = True, now, now
-        counts.append((time_s, samples + (counts[-1][1] if counts else 0)))
-        while time_s - counts[0][0] > _RATE_OVER_S:
-            counts.popleft()
-        if (span_s := time_s - counts[0][0]) >= _RATE_OVER_S / 3:
-            self.rate_hz = (counts[-1][1] - counts[0][1]) / span_s
-
-    def _slowness(self, description: Description) -> str | None:
-        """The true rate is left out, so that the published state does not change with each sample."""
-        if not description.rate_hz or not self.rate_hz or self.rate_hz > SLOW_SHARE * description.rate_hz:
-            return None
-        if self.is_camera:
-            cure = "Add light: in a dim room a camera slows down."
-            return f"It gives far fewer than its {description.rate_hz:.0f} frames a second. {cure}"
-        cure = "Bring it closer to the box, or check its own rate setting."
-        return f"It gives far fewer than its {description.rate_hz:.0f} samples a second. {cure}"
+        self.vitals.count(time_s, samples)

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from appliance.methods.result import Notice
-from appliance.runtime.devices.device import SLOW_SHARE, Device
+from appliance.runtime.devices.device import Device
+from appliance.runtime.devices.vitals import SLOW_SHARE
 from appliance.samples import Array, ChannelSample, Frame, ImuSample, Sample
 from appliance.sources.devices.base import Description
 

@@ -10,16 +10,25 @@ from appliance.errors import InputError
 from appliance.formats.trial import build_setup, find_file
 from appliance.methods.base import Input, MethodSpec
 from appliance.runtime.config.merging import patched
+from appliance.runtime.devices.checkup import Checkup, CheckupDesk
 from appliance.runtime.devices.device import Device
 from appliance.runtime.devices.feed import DeviceFeed
+from appliance.runtime.devices.layouts import (
+    Layout,
+    check_roles,
+    live_layouts,
+    needs_text,
+    sensor_roles,
+    serves,
+)
 from appliance.runtime.devices.memory import DeviceMemory
 from appliance.runtime.devices.pairing import CALIBRATE, Pairing, factory_camera
-from appliance.runtime.devices.roles import Layout, Roles, live_layouts, sensor_roles, serves
-from appliance.runtime.devices.settings import DeviceInput, DeviceSettings, parse_inputs
+from appliance.runtime.devices.roles import Roles
+from appliance.runtime.devices.settings import DeviceSettings, parse_inputs
 from appliance.runtime.devices.supervisor import Supervisor
 from appliance.runtime.rig import DeviceStatus
 from appliance.samples import Frame, InputKind
-from appliance.settings import name_choices, parse_settings
+from appliance.settings import parse_settings
 
 if TYPE_CHECKING:
     from appliance.geometry.calibration.result import Calibration
@@ -42,7 +51,7 @@ class DeviceRig:
         """`tables` are the configuration's, with paths from `folder`. Raises `InputError`."""
         self._tables, self._folder = tables, folder
         self._inputs = parse_inputs(tables.get("inputs", {}), _ORIGIN)
-        _check_roles(self._inputs)
+        check_roles(self._inputs, _ORIGIN)
         memory = DeviceMemory(data_dir, read_only)
         self._pairing = Pairing(
             memory, find_file(folder, tables["cameras"]) if tables.get("cameras") else None
@@ -51,7 +60,8 @@ class DeviceRig:
         self._supervisor = Supervisor(settings, self._inputs)
         self._roles = Roles(self._supervisor, self._inputs, memory)
         self._feed: DeviceFeed | None = None
-        self._supervisor.start(self._roles.heed_shakes)
+        self._desk = None if read_only else CheckupDesk(data_dir)
+        self._supervisor.start(self._chores)
 
     def devices(self) -> list[DeviceStatus]:
         awaited = self._roles.awaited()
@@ -67,9 +77,16 @@ class DeviceRig:
     def methods(self) -> list[str]:
         return self._roles.methods()
 
-    def search_problems(self) -> list[str]:
-        """Why Bluetooth or the network cannot be searched."""
-        return list(self._supervisor.discovery.problems.values())
+    def checkup(self) -> Checkup:
+        unknown = [device for device in self._supervisor.devices.values() if not device.is_known]
+        return Checkup(
+            devices=self.devices(),
+            adapters=[
+                replace(self._status(d, None), name="USB serial adapter") for d in unknown if d.plugged
+            ],
+            methods=self.methods(),
+            notes=self._supervisor.discovery.notes(),
+        )
 
     def open(
         self, spec: MethodSpec[Any], subject: Mapping[str, Any], settings: Mapping[str, Any]
@@ -130,6 +147,13 @@ class DeviceRig:
 
     def close(self) -> None:
         self._supervisor.close()
+        if self._desk:
+            self._desk.close()
+
+    def _chores(self) -> None:
+        self._roles.heed_shakes()
+        if self._desk:
+            self._desk.answer(self.checkup)
 
     def _status(self, device: Device, awaited: tuple[str, list[Device]] | None) -> DeviceStatus:
         state, problem = device.condition()
@@ -143,7 +167,7 @@ class DeviceRig:
             problem = _shake(awaited[0])
         elif state == "ok" and device.is_camera and not self._pairing.is_calibrated(roles[0], device):
             problem = problem or f"It is not calibrated. {CALIBRATE}"
-        rate_hz = device.rate_hz if device.working else None
+        rate_hz = device.vitals.rate_hz if device.working else None
         return DeviceStatus(
             device.id, device.name, device.kind, state, role, problem, rate_hz, device.dropped_frames
         )
@@ -170,7 +194,7 @@ class DeviceRig:
                 raise InputError(f"{_shake(role)} Then start again.")
         if device or self._roles.is_configured(role):
             raise InputError(_not_working(role, device))
-        raise InputError(f"Something is missing. {_needs(layout)} Plug it in, or switch it on.")
+        raise InputError(f"Something is missing. {needs_text(layout)} Plug it in, or switch it on.")
 
     def _cameras(self, need: Input) -> dict[str, Device]:
         """Where the configuration names cameras, those are the ones."""
@@ -194,32 +218,8 @@ def _newest(role: str, device: Device) -> Frame | None:
     )
 
 
-def _check_roles(inputs: Mapping[str, DeviceInput]) -> None:
-    for role, entry in inputs.items():
-        address = entry.address
-        is_camera = (
-            "camera" in address.driver.kind if address else entry.device.startswith(("camera", "realsense"))
-        )
-        if not is_camera and role not in sensor_roles():
-            raise InputError(
-                f"{_ORIGIN}: [inputs] has the unknown role '{role}'. {name_choices(role, sensor_roles())}"
-            )
-        if is_camera and role in sensor_roles():
-            raise InputError(f"{_ORIGIN}: inputs.{role} takes a sensor. Give the camera another name.")
-    for layout in (layout for layouts in live_layouts().values() for layout in layouts):
-        roles = [entry.role for entry in layout if entry.role and entry.role in inputs]
-        if len({inputs[role].device for role in roles}) < len(roles):
-            raise InputError(
-                f"{_ORIGIN}: [inputs] has one device twice among {', '.join(roles)}. Give each its own."
-            )
-
-
 def _shake(role: str) -> str:
     return f"Shake the sensor that goes on the {role}, for two seconds."
-
-
-def _needs(layout: Layout) -> str:
-    return "This needs: " + "; ".join(e.description.rstrip(".") for e in layout if e.at_least) + "."
 
 
 def _not_working(role: str, device: Device | None) -> str:

@@ -1,55 +1,19 @@
 """Which device does what, and so which methods can run."""
 
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from functools import cache
+from collections.abc import Mapping
 
 from appliance.errors import InputError
-from appliance.methods import METHOD_NAMES, method_spec
-from appliance.methods.base import Input
 from appliance.runtime.devices.device import Device
+from appliance.runtime.devices.layouts import Layout, every_layout, live_layouts, rivals, sensor_roles, serves
 from appliance.runtime.devices.memory import DeviceMemory
 from appliance.runtime.devices.settings import DeviceInput
 from appliance.runtime.devices.supervisor import Supervisor
-from appliance.samples import InputKind
 from appliance.settings import name_choices
-
-Layout = tuple[Input, ...]
 
 _ASKING_S = 60.0
 _CALM_S = 1.0
 """A sensor is only taken while no other has been shaken for this long."""
-
-
-@cache
-def live_layouts() -> dict[str, list[Layout]]:
-    """For each method, the layouts that devices can fill."""
-    specs = []
-    for name in METHOD_NAMES:
-        with suppress(ImportError, AttributeError):
-            specs.append(method_spec(name))
-    return {s.name: [ins for ins in s.layouts if all(e.kind != "markers" for e in ins)] for s in specs}
-
-
-@cache
-def sensor_roles() -> dict[str, InputKind]:
-    """Every role but the cameras', whose names are free."""
-    return {entry.role: entry.kind for layout in _every_layout() for entry in layout if entry.role}
-
-
-def serves(device: Device, kind: InputKind) -> bool:
-    return device.kind == kind or (kind == "camera" and device.is_camera)
-
-
-def _every_layout() -> Iterator[Layout]:
-    return (layout for layouts in live_layouts().values() for layout in layouts)
-
-
-def _rivals(role: str) -> set[str]:
-    """The roles that are worn at the same time."""
-    together = [layout for layout in _every_layout() if any(entry.role == role for entry in layout)]
-    return {entry.role for layout in together for entry in layout if entry.role and entry.role != role}
 
 
 class Roles:
@@ -66,7 +30,7 @@ class Roles:
         if role in self._inputs:
             return self._supervisor.devices.get(self._inputs[role].device)
         device = next((d for d in self.devices() if d.id == self._memory.roles.get(role)), None)
-        return None if device and _rivals(role) & set(self._configured(device)) else device
+        return None if device and rivals(role) & set(self._configured(device)) else device
 
     def devices(self) -> list[Device]:
         return [device for device in self._supervisor.devices.values() if device.is_known]
@@ -106,7 +70,7 @@ class Roles:
         return [role for role in needed if not ((device := self.holder(role)) and device.working)]
 
     def assign(self, role: str, device_id: str | None) -> None:
-        """Without an id, the role goes to the next sensor that is shaken."""
+        """Without an id, the role goes to the next IMU that is shaken, or to the only device of its kind."""
         kind = sensor_roles().get(role)
         if kind is None:
             raise InputError(f"unknown role '{role:.80}'. {name_choices(role[:80], sensor_roles())}")
@@ -116,11 +80,13 @@ class Roles:
             self._asked = (role, time.monotonic())
             return
         able = [device.id for device in self.devices() if device.kind == kind and self._is_free(device, role)]
+        if device_id is None and len(able) == 1:
+            device_id = able[0]
         if device_id is None or device_id not in able:
             raise InputError(
                 f"'{role}' needs the id of one of these devices: {', '.join(able) or 'none is on'}."
             )
-        self._memory.assign(role, device_id, _rivals(role))
+        self._memory.assign(role, device_id, rivals(role))
         self._asked, self._assigned_s = None, time.monotonic()
 
     def awaited(self) -> tuple[str, list[Device]] | None:
@@ -133,7 +99,7 @@ class Roles:
             return asked[0], [device for device in sensors if self._is_free(device, asked[0])]
         if not (spare := [device for device in sensors if not self.of(device)]):
             return None
-        possible = sorted(filter(self.has_devices_for, _every_layout()), key=_imu_count, reverse=True)
+        possible = sorted(filter(self.has_devices_for, every_layout()), key=_imu_count, reverse=True)
         vacant = (role for layout in possible for role in self.vacancies(layout))
         role = next((r for r in vacant if r not in self._inputs and r not in self._memory.roles), None)
         return (role, spare) if role and sensor_roles()[role] == "imu" else None
@@ -158,7 +124,7 @@ class Roles:
         return [role for role, entry in self._inputs.items() if devices.get(entry.device) is device]
 
     def _is_free(self, device: Device, role: str) -> bool:
-        return not _rivals(role) & set(self._configured(device))
+        return not rivals(role) & set(self._configured(device))
 
 
 def _imu_count(layout: Layout) -> int:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import TYPE_CHECKING
 
 from appliance.sources.devices.base import (
@@ -12,6 +13,7 @@ from appliance.sources.devices.base import (
     RAW_IMU_CHANNELS,
     STANDARD_GRAVITY,
     DeviceError,
+    Sink,
 )
 
 if TYPE_CHECKING:
@@ -27,6 +29,7 @@ UNIT_SCALES: Mapping[str, Mapping[str, float]] = {
 """For each quantity, the factor to SI of each unit as `plain_unit` spells it."""
 
 _MOST_CHANNELS = 256
+_LARGEST_VALUE = 1e6
 _LARGEST_ACCELERATION, _LARGEST_RATE = 40 * STANDARD_GRAVITY, math.radians(4500)
 _FORCES, _MOMENTS = (tuple(f"{quantity}_{axis}" for axis in "xyz") for quantity in ("force", "moment"))
 _LABELS = {
@@ -59,9 +62,17 @@ class ChannelMap:
     sources: tuple[tuple[int, float], ...]
     """For each name, its column in the stream and its factor to SI."""
 
-    def convert(self, row: Sequence[float]) -> list[float]:
+    def relay(self, times_s: Sequence[float], rows: Sequence[Sequence[float]], sink: Sink) -> None:
+        """A row in which nothing is a number is garbage."""
+        converted = [self._convert(row) for row in rows]
+        usable = [not all(map(math.isnan, row[: len(self.sources)])) for row in converted]
+        if not all(usable):
+            sink.garbage()
+        sink.rows(list(compress(times_s, usable)), list(compress(converted, usable)))
+
+    def _convert(self, row: Sequence[float]) -> list[float]:
         values = (row[column] * scale for column, scale in self.sources)
-        converted = [value if math.isfinite(value) else math.nan for value in values]
+        converted = [value if abs(value) < _LARGEST_VALUE else math.nan for value in values]
         # A force sensor that gives no moment is taken to act at the hand itself.
         return converted + [0.0] * (len(self.names) - len(converted))
 

@@ -55,7 +55,7 @@ def stream(address: Address, sink: Sink) -> None:
                 if clock or abs(time.monotonic() - times_s[-1]) > _OLDEST_SAMPLE_S:
                     clock = clock or DeviceClock()
                     times_s = clock.stamp(times_s, time.monotonic())
-                sink.rows(times_s, [channels.convert(row) for row in (first, *rows)])
+                channels.relay(times_s, [first, *rows], sink)
     except (pylsl.util.LostError, pylsl.util.TimeoutError):
         raise _gone() from None
 

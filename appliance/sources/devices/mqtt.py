@@ -58,7 +58,7 @@ class _Relay:
             self._sink.describe(
                 Description(self._topic, channels.kind, None, self._address.rate_hz, channels.names)
             )
-        self._sink.rows(times_s, [self._channels.convert(row) for row in rows])
+        self._channels.relay(times_s, rows, self._sink)
 
     def _times(self, content: dict[str, Any], count: int) -> list[float]:
         if "time_s" not in content and self._address.rate_hz:

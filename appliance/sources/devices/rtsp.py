@@ -23,10 +23,10 @@ def stream(address: Address, sink: Sink) -> None:
     def stamp(camera_s: float, arrival_s: float) -> float:
         return clock.stamp([camera_s], arrival_s)[0]
 
-    host, _ = address.endpoint(_PORT)
+    host, url = address.endpoint(_PORT)[0], f"{address.scheme}://{address.target}"
     # FFmpeg's messages quote the address with its password, so none of them is passed on.
     try:
-        with av.open(f"{address.scheme}://{address.target}", format="rtsp", options=_OPTIONS) as container:
+        with av.open(url, format="rtsp", container_options=_OPTIONS) as container:
             relay_video(container, Description(f"Camera at {host}", "camera"), stamp, sink)
     except (av.HTTPUnauthorizedError, av.HTTPForbiddenError):
         raise DeviceError("The camera refuses the user name or password. Correct the address.") from None

@@ -48,7 +48,10 @@ def _cameras() -> Iterator[Sighting]:
 
 
 def _open(address: Address) -> Any:
-    """The driver answers with the nearest size and rate that it has."""
+    """The driver answers with the nearest size and rate that it has.
+
+    The decoder must not hear the size that was asked for: it takes a smaller JPEG for half an interlaced one.
+    """
     import av
 
     width, height = address.size or _SIZE
@@ -59,11 +62,11 @@ def _open(address: Address) -> Any:
     }
     try:
         # USB 2 carries uncompressed 720p at only 10 frames a second.
-        return av.open(address.target, format="v4l2", options={**options, "input_format": "mjpeg"})
+        return av.open(address.target, format="v4l2", container_options={**options, "input_format": "mjpeg"})
     except av.FFmpegError as error:
         if error.errno != errno.EINVAL:
             raise
-    return av.open(address.target, format="v4l2", options=options)
+    return av.open(address.target, format="v4l2", container_options=options)
 
 
 def _capture_time(driver_s: float, arrival_s: float) -> float:
