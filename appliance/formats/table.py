@@ -112,9 +112,10 @@ def _find_separator(head: list[str]) -> str:
     """Tabs and semicolons go before commas, which may be decimal marks."""
     numeric = [line for line in head if len(re.findall(r"\d", line)) > len(re.findall(r"[^\W\d]", line))]
     sample = numeric[-20:] or head[-1:]
+    named = [line for line in head if re.search(r"[^\W\deE]", line)] or head
     for separator in "\t;,|":
         in_numbers = sum(separator in line for line in sample) > len(sample) / 2
-        if in_numbers and any(separator in line and re.search(r"[^\W\deE]", line) for line in head):
+        if in_numbers and any(separator in line for line in named):
             return separator
     return " " if sample and all(" " in line.strip() for line in sample) else ";"
 

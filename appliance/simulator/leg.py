@@ -85,8 +85,8 @@ def simulate(
     leg = _Leg(anatomy, repetitions, *np.radians([knee_deg, squat_deg, squat_turn_deg]))
     streams: list[Callable[[], Iterator[ImuSample]]] = []
     for index, role in enumerate(ROLES):
-        if orientations == "segment":  # A vendor's calibration leaves each frame turned about its segment.
-            sensor = partial(leg.sensor, index, _about([0, 1, 0], random.uniform(-0.25, 0.25)))
+        if orientations == "segment":  # A vendor's calibration leaves each frame twisted and leaning.
+            sensor = partial(leg.sensor, index, matrix_from_rotvec(random.uniform(-1, 1, 3) * [0.1, 0.25, 0]))
             streams.append(partial(_segment_samples, role, sensor, duration_s))
             continue
         sensor = partial(leg.sensor, index, matrix_from_quat(random.normal(size=4)))

@@ -111,7 +111,13 @@ def _measurements(path: Path, rate_hz: float | None) -> Survey:
     is_trc = not is_c3d(path) and read_text(path)[0][:200].lstrip('"\n ').lower().startswith("pathfiletype")
     if is_trc:
         return _markers(path, rate_hz)
-    found = _sensors(read_signals(path, rate_hz))
+    signals = read_signals(path, rate_hz)
+    try:
+        found = _sensors(signals)
+    except InputError:
+        with contextlib.suppress(InputError):  # A marker called A looks like an accelerometer.
+            return _markers(path, rate_hz)
+        raise
     if is_c3d(path) or not found.kinds & {"imu", "load"}:
         with contextlib.suppress(InputError):
             markers = _markers(path, rate_hz)

@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+from appliance.errors import InputError
+from appliance.formats.channel_file import emg_table, load_table
+from appliance.formats.imu_file import imu_sensors, imu_table
+from appliance.formats.sensor_files import read_signals
+from appliance.formats.signals import MissingRateError, rate_of
+from appliance.geometry.rotations import matrix_from_quat
+from tests.formats.layouts import NORAXON, TRIGNO_DISCOVER
+
+NO_RATE = [
+    "xsens/MT2022_ACC_GYRO_ROT_ALL_TAB_NAN_00B42D4B.txt",
+    "xsens/MT2022_ACC_GYRO_ROT_EULER_TAB_00B42D4F.txt",
+    "xsens/MT2022_ACC_GYRO_ROT_MAT_SEMICOLON_00B42D4B.txt",
+]
+RATES_HZ = {
+    "xsens/MT46_01-000_00B42D4D.txt": 100,
+    "xsens/MT_012005D6_009-001_00B4227C.txt": 100,
+    "xsens/MT_012005D6_009-001_00B4227D.txt": 100,
+    "movella-dot/femur.csv": 60,
+    "movella-dot/tibia.csv": 60,
+    "ximu3/Right Upper Leg 64F61C2E (UDP)": 50,
+    "ximu3/Right Lower Leg 64F61B2A (UDP)/Inertial.csv": 50,
+    **dict.fromkeys(NO_RATE, 40),
+}
+
+
+@pytest.mark.parametrize("name", RATES_HZ)
+def test_an_imu_export_has_its_rate_and_units(shared, name):
+    table = imu_table(read_signals(shared / "real" / name, rate_hz=40))
+    assert rate_of(table.time_s) == pytest.approx(RATES_HZ[name], rel=0.01)
+    assert np.nanmedian(np.linalg.norm(table.acc, axis=1)) == pytest.approx(9.8, abs=0.3)
+    if table.gyr is not None:
+        assert np.nanmax(np.abs(table.gyr)) < 15
+    if table.quat is not None:  # Where rows and columns or the order of angles are mistaken, this is not up.
+        up = np.nanmean(matrix_from_quat(table.quat) @ table.acc[..., None], axis=0).ravel()
+        assert up == pytest.approx([0, 0, 9.8], abs=0.7)
+
+
+@pytest.mark.parametrize("name", NO_RATE)
+def test_a_rate_is_never_guessed(shared, name):
+    with pytest.raises(MissingRateError, match="rate_hz"):
+        read_signals(shared / "real" / name)
+
+
+def test_opensense_holds_several_sensors(shared):
+    signals = read_signals(next(shared.glob("real/xsens/*.sto")))
+    assert rate_of(imu_table(signals, "FEMUR_R_IMU").time_s) == pytest.approx(100)
+    with pytest.raises(InputError, match=r"several sensors.*tibia_r_imu"):
+        imu_table(signals)
+
+
+def test_emgworks_gives_each_channel_its_own_rate(shared):
+    signals = read_signals(shared / "real/delsys/emgworks.csv")
+    emg = emg_table(signals)
+    assert (len(emg.names), rate_of(emg.time_s)) == (2, pytest.approx(1259.26, rel=1e-4))
+    for sensor in imu_sensors(signals):
+        imu = imu_table(signals, sensor)
+        assert rate_of(imu.time_s) == pytest.approx(148.148, rel=1e-4)
+        # The file's own values are 1.06 and 1.09 g.
+        assert np.median(np.linalg.norm(imu.acc, axis=1)) == pytest.approx(9.8, abs=1)
+    assert "of the 81141 samples" in signals.remarks[0]
+
+
+@pytest.mark.parametrize(("text", "layout"), [(NORAXON, "Noraxon"), (TRIGNO_DISCOVER, "Trigno Discover")])
+def test_emg_layouts_are_known_by_their_content(tmp_path, text, layout):
+    (tmp_path / "export.dat").write_text(text)
+    signals = read_signals(tmp_path / "export.dat")
+    emg = emg_table(signals)
+    assert layout in signals.layout
+    assert rate_of(emg.time_s) == pytest.approx(2000)
+    assert emg.values[:, 0] == pytest.approx([10e-6, -20e-6, 30e-6, -40e-6])
+
+
+def test_a_load_comes_out_in_newtons_and_newton_metres(tmp_path):
+    (tmp_path / "load.csv").write_text(
+        "Time (ms),Fx (N),Fy (N),Fz (kN),Mx (N.mm),My (N.mm),Mz (N.mm)\n0,1,2,3,4,5,6\n10,1,2,3,4,5,6\n"
+    )
+    table = load_table(read_signals(tmp_path / "load.csv"))
+    assert (table.time_s[1], *table.values[0]) == pytest.approx((0.01, 1, 2, 3000, 0.004, 0.005, 0.006))
