@@ -34,9 +34,12 @@ class Browser:
         self.driver = webdriver.Chrome(options, service)
         self.taps = 0
 
-    def open(self, url, size=TABLET):
+    def resize(self, size):
         metrics = {"width": size[0], "height": size[1], "deviceScaleFactor": 1, "mobile": True}
         self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+
+    def open(self, url, size=TABLET):
+        self.resize(size)
         self.driver.get(url)
         self.script_errors()
         self.taps = 0

@@ -32,7 +32,7 @@ def own_addresses(host: str) -> list[str]:
 
 @contextlib.asynccontextmanager
 async def announced(box_id: str, addresses: list[str], port: int, scheme: str) -> AsyncIterator[None]:
-    """Only on the interfaces that hold `addresses`. The page works without it, so a failure is only logged."""
+    """Only on the interfaces that hold `addresses`. A failure is only logged: the page works without it."""
     from zeroconf import Error, ServiceInfo
     from zeroconf.asyncio import AsyncZeroconf
 
