@@ -1,6 +1,7 @@
 """The `kinebox` command. May import everything."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -39,6 +40,8 @@ def main() -> None:
     """Exit status: 0 done, 1 a fault of ours, 2 bad input, 3 nothing could be measured."""
     # Our matrices are small, so a pool of BLAS threads only burns the box's other cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A terminal may lack ° or the letters of a name.
     try:
         build_app()(prog_name="kinebox")
     except InputError as error:

@@ -103,8 +103,13 @@ def _find_groups(signals: Signals, sensor: str) -> dict[str, list[Channel]]:
             raise InputError(
                 f"{signals.path}: the column '{missing[0]}' is missing. Export {', '.join(names)}."
             )
-        if not missing and any(np.isfinite(by_name[name][0].values).any() for name in names):
+        if missing:
+            continue
+        empty = [name for name in names if np.isnan(by_name[name][0].values).all()]
+        if not empty:
             groups[group] = [by_name[name][0] for name in names]
+        elif len(empty) < len(names) and group in ("acc", "gyr", "quat"):
+            raise InputError(f"{signals.path}: the column '{empty[0]}' has no numbers. Export it again.")
     return groups
 
 

@@ -70,10 +70,18 @@ def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> tuple[str, str]:
         if not encoding.startswith("utf-8"):
             raise InputError(f"{path}: the {encoding} text is damaged or cut short. Save it again.") from None
         encoding = "cp1252"
-        text = data.removeprefix(codecs.BOM_UTF8).decode(encoding, errors="replace")
+        text = "".join(map(_decode_line, data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file, or it is damaged. Export it again as text.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), encoding
+
+
+def _decode_line(line: bytes) -> str:
+    """One line that another program added does not garble the UTF-8 around it."""
+    try:
+        return line.decode()
+    except UnicodeError:
+        return line.decode("cp1252", errors="replace")
 
 
 def _encoding(data: bytes) -> str:

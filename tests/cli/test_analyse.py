@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -17,7 +18,13 @@ def trial(tmp_path):
 
 
 def test_a_path_in_any_script_gives_a_complete_result(trial):
-    done = kinebox("analyse", trial, "--out", trial / "結果 é", env={**os.environ, "LC_ALL": "C"})
+    done = kinebox(
+        "analyse",
+        trial,
+        "--out",
+        trial / "結果 é",
+        env={**os.environ, "LC_ALL": "C", "PYTHONIOENCODING": "ascii"},
+    )
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.startswith("The right knee moved from")
     files = {
@@ -44,6 +51,7 @@ FAULTS = {
     "looks like centimetres": edit("trial.toml", lambda text: text.replace("1650", "165")),
     "straight quotes": edit("trial.toml", lambda text: text.replace('"right"', "“right”")),
     "newer Kinebox": edit("trial.toml", lambda text: f"version = 99\n{text}"),
+    "the column 'qz' has no numbers": edit("thigh.csv", lambda text: re.sub(r"[-\d.]+\n", "\n", text)),
     r"thigh\.csv: the file is empty": edit("thigh.csv", lambda text: ""),
     r"thigh\.csv: the table is empty": edit("thigh.csv", lambda text: text.partition("\n")[0]),
     r"thigh\.csv, line \d+: .* truncated": edit("thigh.csv", lambda text: text[:-20]),

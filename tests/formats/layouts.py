@@ -24,7 +24,7 @@ EMG 1 (mV), ACC X (G), ACC Y (G), ACC Z (G)
 -0.04, , ,
 """
 
-EMGWORKS = """Label: S 1: EMG 1 Sampling frequency: 2.0e+003 Number of points: 3 start: 0 Unit: V Domain Unit: s
+EMGWORKS = """Label: S 1: EMG 1 Sampling frequency: 2.0e+003 Number of points: 3 start: 0 Unit: V
 
 X[s],"S 1: EMG 1",X[s],"S 1: ACC.X 1"
 0.0,0.001,0.0,1.0

@@ -21,6 +21,7 @@ ANY_TEXT = {
     "UTF-16": lambda text: text.encode("utf-16"),
     "UTF-16 with no mark": lambda text: text.encode("utf-16-be"),
     "Windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
+    "a stray byte": lambda text: b"# caf\xe9\n" + text.encode(),
     "old Mac": lambda text: text.replace("\n", "\r").encode(),
     "no last newline": lambda text: text.rstrip().encode(),
     "empty rows": lambda text: f"\n{text}".replace("\n", "\n\n").encode(),
