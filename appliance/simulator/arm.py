@@ -14,7 +14,7 @@ from appliance.methods.arm.settings import BAND_HUES_DEG, ArmSettings
 from appliance.methods.base import Setup
 from appliance.methods.result import Points
 from appliance.methods.subject import Subject
-from appliance.samples import Frame, Sample
+from appliance.samples import Detections, Frame, Sample
 from appliance.simulator.arm_motion import ANGLES, ArmMotion, Exercise
 from appliance.simulator.arm_picture import ArmPicture, Conditions
 from appliance.simulator.imu import ImuModel, imu_samples
@@ -45,11 +45,13 @@ def simulate(
     hidden_s: tuple[float, float] = (0, 0),
     last_light: float = 1.0,
     imu: ImuModel | None = None,
+    rendered: bool = True,
 ) -> Scene:
     """With `guided`, the method is told neither the camera's pose nor the shoulder's position.
 
     The person then first makes the prompted movements, and the world is the camera's frame.
     `camera_deg` is how far round the camera stands from straight ahead, on the side of the arm.
+    Unless `rendered`, the camera gives detections in place of images, which is far cheaper.
     """
     random = np.random.default_rng(seed)
     upper_arm_mm, forearm_mm = (round(random.uniform(*span)) for span in ((260, 310), (235, 275)))
@@ -63,9 +65,12 @@ def simulate(
     joints = motion.joints(time_s)
     imu = imu or ImuModel(clock_offset_s=0.04)
 
-    def frames() -> Iterator[Frame]:
+    def frames() -> Iterator[Sample]:
         for number, stamp_s in enumerate(time_s.tolist()):
-            yield Frame(CAMERA, stamp_s, picture.take(number, stamp_s, joints[number]))
+            if rendered:
+                yield Frame(CAMERA, stamp_s, picture.take(number, stamp_s, joints[number]))
+            else:
+                yield Detections(CAMERA, stamp_s, {"blobs": picture.blobs(number, stamp_s, joints[number])})
 
     def samples() -> Iterator[Sample]:
         return merge_samples(

@@ -8,6 +8,7 @@ import numpy as np
 
 from appliance.geometry.camera import Camera
 from appliance.geometry.rotations import unit
+from appliance.methods.arm.band import BLOB_COLUMNS
 from appliance.samples import Array
 from appliance.simulator.arm_motion import ArmMotion
 from appliance.simulator.optics import SKIN_TONES, Image, Sensor, draw_limb, draw_limbs, room_background
@@ -15,7 +16,9 @@ from appliance.simulator.optics import SKIN_TONES, Image, Sensor, draw_limb, dra
 _SHIRT = (120, 105, 100)
 _HALF_SHOULDERS_M = 0.18
 _BAND_RADIUS_M, _BAND_WIDTH_M = 0.029, 0.04
+_BAND_SATURATION = 0.8
 _SUBPIXEL_BITS = 4
+_DECOY_AREA_PX, _SMALLEST_AREA_PX, _CENTROID_SD_PX = 200.0, 12.0, 0.4
 
 
 @dataclass(frozen=True)
@@ -34,12 +37,14 @@ class ArmPicture:
         self._camera, self._motion, self._conditions = camera, motion, conditions
         self._skin = SKIN_TONES[(seed + 2) % len(SKIN_TONES)]
         self._band = [
-            255 * part for part in colorsys.hsv_to_rgb(conditions.band_hue_deg / 360, 0.8, 0.72)[::-1]
+            255 * part
+            for part in colorsys.hsv_to_rgb(conditions.band_hue_deg / 360, _BAND_SATURATION, 0.72)[::-1]
         ]
         self._sensor = Sensor(camera.size, seed, blur_px=0.6)
         self._room = room_background(camera.size, np.random.default_rng(seed))
+        self._seed, self._decoy_px = seed, np.multiply(camera.size, [0.9, 0.4])
         if conditions.decoy:
-            ball = camera.position + 3.0 * camera.rays(np.multiply(camera.size, [0.9, 0.4]))
+            ball = camera.position + 3.0 * camera.rays(self._decoy_px)
             draw_limb(self._room, camera, ball, ball, (0.045, 0.045), self._band)
 
     def take(self, number: int, time_s: float, joints: Array) -> Image:
@@ -54,12 +59,25 @@ class ArmPicture:
             (wrist, wrist + 0.11 * along, (0.026, 0.034)),
         ]
         draw_limbs(image, self._camera, arm, self._skin)
-        hidden = self._conditions.hidden_s[0] <= time_s < self._conditions.hidden_s[1]
-        self._draw_band(image, wrist, along, _SHIRT if hidden else self._band)
+        outline = np.rint(self._band_outline(wrist, along) * 2**_SUBPIXEL_BITS).astype(np.int32)
+        colour = _SHIRT if self._hidden(time_s) else self._band
+        cv2.fillPoly(image, [outline], colour, cv2.LINE_AA, _SUBPIXEL_BITS)
         light = 1 + (self._conditions.last_light - 1) * time_s / self._motion.duration_s
         if light != 1:
             image = np.asarray(cv2.transform(image, np.diag([light**0.1, 1, light**-0.05])), np.uint8)
         return self._sensor.capture(image, number, light)
+
+    def blobs(self, number: int, time_s: float, joints: Array) -> Array:
+        """(blobs, 7) about what would be detected in that picture, without drawing it."""
+        band = cv2.moments(self._band_outline(joints[2], unit(joints[2] - joints[1])).astype(np.float32))
+        found = [(self._decoy_px, _DECOY_AREA_PX)] if self._conditions.decoy else []
+        if not self._hidden(time_s) and band["m00"] > _SMALLEST_AREA_PX:
+            found.append((np.array([band["m10"], band["m01"]]) / band["m00"], band["m00"]))
+        random, rows = np.random.default_rng([self._seed, number]), []
+        for centre, area in found:
+            pixel = centre + random.normal(0, _CENTROID_SD_PX, 2)
+            rows.append([*pixel, area, self._conditions.band_hue_deg, _BAND_SATURATION, *pixel])
+        return np.reshape(rows, (-1, BLOB_COLUMNS))
 
     def _draw_body(self, image: Image, shoulder: Array) -> None:
         inward = np.array([0, -_HALF_SHOULDERS_M if self._motion.left else _HALF_SHOULDERS_M, 0])
@@ -77,13 +95,13 @@ class ArmPicture:
         trunk = [(hips, neck - 0.1 * up, (0.13, 0.15)), (shoulder, other, (0.052, 0.052))]
         draw_limbs(image, self._camera, legs + trunk, _SHIRT)
 
-    def _draw_band(
-        self, image: Image, wrist: Array, along: Array, colour: tuple[int, ...] | list[float]
-    ) -> None:
-        """The half of a short tube that faces the camera."""
+    def _hidden(self, time_s: float) -> bool:
+        return self._conditions.hidden_s[0] <= time_s < self._conditions.hidden_s[1]
+
+    def _band_outline(self, wrist: Array, along: Array) -> Array:
+        """(n, 2) pixels round the half of a short tube that faces the camera."""
         side = unit(np.cross(along, self._camera.position - wrist))
         turn = np.linspace(0, np.pi, 13)[:, None]
         arc = wrist + _BAND_RADIUS_M * (np.cos(turn) * side + np.sin(turn) * np.cross(side, along))
         edge = along * _BAND_WIDTH_M / 2
-        outline = self._camera.project(np.concatenate([arc + edge, arc[::-1] - edge])) * 2**_SUBPIXEL_BITS
-        cv2.fillPoly(image, [np.rint(outline).astype(np.int32)], colour, cv2.LINE_AA, _SUBPIXEL_BITS)
+        return self._camera.project(np.concatenate([arc + edge, arc[::-1] - edge]))

@@ -2,9 +2,9 @@
 
 `method` joins the parts. `band` and `sightings` follow the band, and `inertial` integrates the IMU.
 `model` and `priors` say how the two agree. `alignment`, `fitting` and `smoother` fit that model to
-a run of frames, and `kalman` carries a fit on: for `live` at each moment, and for `final` at the
-end. `guide` leads the guided start. `angles`, `checks` and `outcome` make the result. `paper` holds
-the published estimators. May import `signals` and `geometry`.
+a run of frames, and `kalman` carries a fit on: for `live` at each moment, and for `final`, which
+weighs rival `accounts` at the end. `guide` leads the guided start. `angles`, `checks` and `outcome`
+make the result. `paper` holds the published estimators. May import `signals` and `geometry`.
 """
 
 from appliance.methods.arm.settings import ArmSettings
@@ -53,5 +53,14 @@ SPEC = MethodSpec(
         "shoulder_rotation": "Shoulder external rotation",
         "elbow_flexion": "Elbow flexion",
     },
+    placing=(
+        "Put the coloured band round the wrist, clear of the sleeve.",
+        "Strap the sensor tightly to the same wrist, with its y axis pointing to the elbow.",
+        "Stand the camera about 2 m away, half way between the front and that arm's side.",
+    ),
+    subject_keys=("side", "upper_arm_mm", "forearm_mm"),
+    certainty="On rendered video with a simulated sensor, the wrist and the elbow erred by about 1 cm, and "
+    "by up to 4 cm after a guided start. Nothing has been checked on people. The trunk is inferred from the "
+    "arm, and is the least certain figure. Shoulder angles are against the vertical, so they include a lean.",
     exports=("trc", "c3d"),
 )

@@ -8,7 +8,6 @@ sums of their products then score any rotation at no further cost.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from appliance.geometry.rotations import matrix_from_rotvec, rotation_between, unit
 from appliance.methods.arm.inertial import InertialLog
@@ -52,8 +51,7 @@ class Motion:
         sample_s, force = imu.level_force(wide_s[0] - _GRID_S, wide_s[-1] + _GRID_S)
         path = np.full((len(wide_s), 3), np.nan)
         if len(sample_s) > 1:
-            velocity = cumulative_trapezoid(force - force.mean(axis=0), sample_s, axis=0, initial=0)
-            travelled = cumulative_trapezoid(velocity, sample_s, axis=0, initial=0)
+            travelled = _integral(_integral(force - force.mean(axis=0), sample_s), sample_s)
             path = interpolate(wide_s, sample_s, travelled, np.nan)
         self._felt = _second_difference(path)
 
@@ -118,6 +116,12 @@ def rays_of(blobs: Array, known: Known) -> Array:
 def interpolate(time_s: Array, known_s: Array, values: Array, outside: float | None = None) -> Array:
     """(times, columns) from (known times, columns). Beyond the ends, `outside` or else the nearest row."""
     return np.column_stack([np.interp(time_s, known_s, column, outside, outside) for column in values.T])
+
+
+def _integral(values: Array, time_s: Array) -> Array:
+    """By trapezoids. Importing scipy's would take half a second."""
+    areas = (values[1:] + values[:-1]) / 2 * np.diff(time_s)[:, None]
+    return np.concatenate([np.zeros_like(values[:1]), areas.cumsum(axis=0)])
 
 
 def _second_difference(path: Array) -> Array:

@@ -81,7 +81,7 @@ def find_blobs(image: _Image, colour: Colour, expected_px: Array | None = None) 
     order = np.argsort(rank, kind="stable")
     order = order[(share[order] >= _AREA_OF_IMAGE[0]) & (share[order] <= _AREA_OF_IMAGE[1])]
     blobs = [_measure(image, colour, step * boxes[index], 2 * step) for index in order[:MOST_BLOBS]]
-    return np.unique(np.array([blob for blob in blobs if blob]).reshape(-1, BLOB_COLUMNS), axis=0)
+    return np.array(sorted({tuple(blob) for blob in blobs if blob})).reshape(-1, BLOB_COLUMNS)
 
 
 def _measure(image: _Image, colour: Colour, box: NDArray[np.int_], margin: int) -> list[float] | None:

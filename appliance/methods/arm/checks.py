@@ -1,5 +1,6 @@
 """Why the arm could not be measured, and what is in doubt where it could."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,6 +9,7 @@ from appliance.errors import NotMeasurableError
 from appliance.methods.arm import model
 from appliance.methods.arm.alignment import Motion
 from appliance.methods.arm.final import Path, pieces
+from appliance.methods.arm.fitting import DOUBTFUL_STRAIN, FARTHEST_LEAN_M
 from appliance.methods.arm.inertial import InertialLog
 from appliance.methods.arm.known import Known
 from appliance.methods.arm.settings import ArmSettings
@@ -20,7 +22,6 @@ GOOD_SD_M, USELESS_SD_M = 0.05, 0.12
 _FEWEST_FRAMES = 20
 _LEAST_COVERAGE = 0.9
 _LEAST_BAND_SHARE = 0.75
-_DOUBTFUL_STRAIN = 1.0
 _MISPLACED_SHOULDER_M = 0.025
 _PUBLISHED_APART_M = 0.05
 
@@ -56,9 +57,8 @@ def why_unmeasured(
         return NotMeasurableError(
             "imu_mismatch",
             f"The sensor '{role}' runs from {imu.time_s[0]:.1f} to {imu.end_s:.1f} s and the camera "
-            f"'{camera}' from "
-            f"{sightings.time_s[0]:.1f} to {sightings.time_s[-1]:.1f} s, with no unbroken stretch in common. "
-            "Check that both are from the same recording, on one clock.",
+            f"'{camera}' from {sightings.time_s[0]:.1f} to {sightings.time_s[-1]:.1f} s, "
+            "with no unbroken stretch in common. Check that both are from the same recording, on one clock.",
         )
     if any(seen):
         return NotMeasurableError(
@@ -96,6 +96,16 @@ def doubts(path: Path, first: Fit, known: Known, settings: ArmSettings) -> Itera
             f"The band was hidden for {1 - path.band_seen.mean():.0%} of the time. "
             "Move the camera so that it sees it.",
         )
+    if math.isfinite(path.left_s):
+        message = f"The person left their place at about {path.left_s:.0f} s. The time away is left out."
+        yield Notice("left_place", message, doubt=False)
+    start = first.state.values[0, model.SHOULDER_START]
+    if np.linalg.norm(path.joints[measured, 0] - start, axis=1).max() > FARTHEST_LEAN_M:
+        yield Notice(
+            "trunk_implausible",
+            f"The shoulder seems to move by over {100 * FARTHEST_LEAN_M:.0f} cm, so its angles are in doubt. "
+            "Stay in one place, and measure again.",
+        )
     sd_m = float(np.sqrt(np.mean(path.sd_m[measured].max(axis=1) ** 2)))
     if sd_m > GOOD_SD_M:
         yield Notice(
@@ -103,27 +113,26 @@ def doubts(path: Path, first: Fit, known: Known, settings: ArmSettings) -> Itera
             f"The joints are known only to about {1000 * sd_m:.0f} mm. Use larger or brisker movements, "
             "in more than one direction.",
         )
-    if max(path.strains) > _DOUBTFUL_STRAIN:
+    if max(path.strains) > DOUBTFUL_STRAIN:
         yield Notice(
             "poor_fit",
             "The camera, the sensor and the arm's lengths agree poorly. "
-            "Check the lengths, that the sensor is "
-            "strapped tight with its y axis to the elbow, and that the camera has not moved.",
+            "Check the lengths, that the sensor is strapped tight with its y axis to the elbow, "
+            "and that the camera has not moved.",
         )
     if known.shoulder is not None:
-        apart_m = np.linalg.norm(first.state.values[0, model.SHOULDER_START] - known.shoulder)
+        apart_m = np.linalg.norm(start - known.shoulder)
         if apart_m > _MISPLACED_SHOULDER_M:
             yield Notice(
                 "shoulder_position",
                 f"The shoulder was found {1000 * apart_m:.0f} mm from arm.shoulder_m. "
-                "Check that setting, the "
-                "arm's lengths and the camera's pose, or leave the setting out for a guided start.",
+                "Check that setting, the arm's lengths and the camera's pose, "
+                "or leave the setting out for a guided start.",
             )
     apart_m = np.sqrt(np.square(path.published - path.joints)[measured, 2].sum(axis=1).mean())
     if apart_m > _PUBLISHED_APART_M:
         yield Notice(
             "estimator_drift",
             f"The estimator '{settings.estimator}' puts the wrist {1000 * apart_m:.0f} mm from where the "
-            "default "
-            "does. Leave arm.estimator out for a patient's result.",
+            "default does. Leave arm.estimator out for a patient's result.",
         )

@@ -22,7 +22,9 @@ _FIRST_ITERATIONS, _ITERATIONS = 4, 8
 _FEWEST_SIGHTINGS = 10
 CLEARLY_LIKELIER = 15.0
 """A difference between the costs of two fits."""
-_LARGEST_STRAIN = 3.0
+DOUBTFUL_STRAIN, _LARGEST_STRAIN = 1.0, 3.0
+FARTHEST_LEAN_M = 0.3
+"""A shoulder that goes farther from its start has left its place."""
 _HEADING_FRAMES = 250
 _GATE_SIZES = 1.0
 _LEAST_FITTING_SHARE = 0.8
@@ -126,10 +128,17 @@ def likeliest(fits: Iterable[Fit | None]) -> Fit | None:
 
 def with_likelier_shoulder(fit: Fit) -> Fit:
     """The fit, or one that finds the shoulder for itself where the data clearly deny the given position."""
-    if fit.window.known.shoulder is None or fit.window.home is not None:
+    given = fit.window.known.shoulder
+    if given is None or fit.window.home is not None:
         return fit
     free = tried(replace(fit.window, known=replace(fit.window.known, shoulder=None)), fit.state, fit.freedom)
-    return free if free is not None and free.cost < fit.cost - CLEARLY_LIKELIER else fit
+    if free is None or free.cost > fit.cost - CLEARLY_LIKELIER:
+        return fit
+    # It may only have found a better path for the wrist, which the given shoulder allows too.
+    values = free.state.values.copy()
+    values[:, model.SHOULDER_START], values[:, model.SWAY], values[:, model.LEAN] = given, 0, 0
+    again = tried(fit.window, replace(free.state, values=values), fit.freedom)
+    return free if again is None or free.cost < again.cost - CLEARLY_LIKELIER else again
 
 
 def with_nearest_blobs(fit: Fit, sightings: Sightings, frames: slice) -> Window:

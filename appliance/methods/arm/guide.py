@@ -16,6 +16,7 @@ STEPS = ("still", "forward", "sideways")
 _STILL_S, _STILL_RAD = 1.0, math.radians(4)
 _SMALLEST_RAISE_RAD = math.radians(20)
 _LOWERED_SHARE = 0.12
+_SLOW_RAISE_S = 5.0
 _LONGEST_STEP_S = 12.0
 """Someone who cannot do a step is not kept at it."""
 _SMALLEST_SWEEP_M = 0.06
@@ -27,6 +28,8 @@ class Guide:
         self.needed = needed
         self.ends_s: list[float] = []
         """When each finished step ended."""
+        self.from_s = -math.inf
+        """When the person first stood still. Before that, they may have been walking to their place."""
         self._recent: deque[tuple[float, Array]] = deque()
         self._began_s, self._rest, self._highest = math.inf, np.zeros(3), 0.0
 
@@ -40,10 +43,16 @@ class Guide:
         """Until when the trunk is asked to keep still."""
         return math.inf if self.step else max(self.ends_s, default=-math.inf)
 
+    def too_early(self, time_s: float) -> bool:
+        """Early in the first raise, a fit can put the shoulder a metre from its place."""
+        return self.step == "still" or (self.step == "forward" and time_s < self._began_s + _SLOW_RAISE_S)
+
     def update(self, time_s: float, forearm: Array) -> None:
         """`forearm` is its (3,) direction, in a frame with z up."""
         self._began_s = min(self._began_s, time_s)
         done = self._kept_still(time_s, forearm) if self.step == "still" else self._lowered(forearm)
+        if done and self.step == "still":
+            self.from_s = self._recent[0][0]
         if done or time_s - self._began_s > _LONGEST_STEP_S:
             self._rest = forearm if self.step == "still" else self._rest
             self.ends_s.append(time_s)

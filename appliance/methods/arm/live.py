@@ -11,7 +11,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from appliance.methods.arm import model
-from appliance.methods.arm.fitting import best_fit, find_band, holds, with_likelier_shoulder
+from appliance.methods.arm.fitting import (
+    DOUBTFUL_STRAIN,
+    FARTHEST_LEAN_M,
+    best_fit,
+    find_band,
+    holds,
+    with_likelier_shoulder,
+)
 from appliance.methods.arm.guide import Guide
 from appliance.methods.arm.inertial import HOLDS_S, InertialLog
 from appliance.methods.arm.kalman import Belief, Kalman
@@ -26,6 +33,7 @@ _RETRY_AFTER_S = (0.4, 3.0)
 """The wait after a fit that fails doubles between these, which bounds the cost of a hopeless case."""
 _SEARCH_SPAN_S = (1.2, 6.0)
 _REFITS_AFTER_S = (0.6, 1.6, 3.6, 8.0)
+_CONFIRMING_REFITS = 2
 _LONGEST_FIT_S = 20.0
 _LOST_AFTER_S = 1.5
 _SILENT_AFTER_S = 0.5
@@ -43,8 +51,8 @@ class Pose:
     """(10,) its blob, or NaN."""
     up: Array
     shoulder_start: Array
-    strained: bool
-    """Whether the camera and the IMU have lately disagreed."""
+    doubtful: bool
+    """Whether the fit is too young to trust, the sensors have lately disagreed, or the person has left."""
 
 
 class LiveArm:
@@ -61,7 +69,8 @@ class LiveArm:
         self._frame = 0
         """The frame of the filter's belief."""
         self._refits_s: list[float] = []
-        self._search_s, self._retry_s, self._surprise = -math.inf, _RETRY_AFTER_S[0], 0.0
+        self._search_s, self._retry_s = -math.inf, _RETRY_AFTER_S[0]
+        self._surprise = self._strain = 0.0
 
     @property
     def imu_silent(self) -> bool:
@@ -73,7 +82,7 @@ class LiveArm:
         self.trail.extend()
         if self.imu_silent or (self._filter and self._filter[1].time_s < self._imu.stretch_at(now_s)[0] - 1):
             self._filter = None
-        if self.imu_silent:
+        if self.imu_silent or self._guide.too_early(now_s):
             return None
         lost = not self._filter or now_s - self.seen_s > _LOST_AFTER_S or self._surprise > _LARGEST_SURPRISE
         if lost and now_s >= self._search_s:
@@ -91,7 +100,7 @@ class LiveArm:
         if now_s - start_s > _LONGEST_FIT_S:
             return
         frames = self._sightings.frames(start_s, self._filter[1].time_s)
-        time_s, band = self._sightings.time_s[frames], self._sightings.band[frames].copy()
+        time_s, band = self._sightings.time_s[frames], self._sightings.whole_tracks(frames)
         window = replace(self.fit.window, time_s=time_s, band=band, held_until_s=self._guide.held_until_s)
         fit = best_fit(window, self._sightings, frames, self.trail.state(frames))
         if fit is not None and len(self._refits_s) <= 1:
@@ -101,7 +110,8 @@ class LiveArm:
 
     def _search(self, now_s: float) -> None:
         self._search_s = now_s + _SEARCH_EVERY_S
-        start_s = max(now_s - _SEARCH_SPAN_S[1], self._imu.stretch_at(now_s)[0])
+        span_s = _LONGEST_FIT_S if self._guide.step else _SEARCH_SPAN_S[1]
+        start_s = max(now_s - span_s, self._imu.stretch_at(now_s)[0], self._guide.from_s)
         frames = self._sightings.frames(start_s, now_s)
         time_s = self._sightings.time_s[frames]
         if len(time_s) < 2 or now_s - time_s[0] < _SEARCH_SPAN_S[0]:
@@ -124,18 +134,14 @@ class LiveArm:
         if fit is None or not holds(fit):
             self._search_s, self._retry_s = now_s + self._retry_s, min(2 * self._retry_s, _RETRY_AFTER_S[1])
             return
-        self._refits_s = [now_s + wait_s for wait_s in _REFITS_AFTER_S]
+        self._refits_s = [] if self._guide.step else [now_s + wait_s for wait_s in _REFITS_AFTER_S]
         self._search_s, self._retry_s = now_s + _LOST_AFTER_S, _RETRY_AFTER_S[0]
         self._adopt(fit, frames)
 
     def _adopt(self, fit: Fit, frames: slice) -> None:
         kalman = Kalman(fit)
-        self.fit, self._filter, self._frame, self._surprise = (
-            fit,
-            (kalman, kalman.start),
-            frames.stop - 1,
-            0.0,
-        )
+        self.fit, self._filter, self._frame = fit, (kalman, kalman.start), frames.stop - 1
+        self._surprise, self._strain = 0.0, fit.strain
         self._first = fit if fit.window.home is None else self._first
         self._sightings.band[frames] = fit.window.band
         self.trail.write(frames, fit.state)
@@ -163,6 +169,7 @@ class LiveArm:
             self._filter = None
             return None
         start = self._first.state.values[0, model.SHOULDER_START]
-        return Pose(
-            joints, sd_m, belief.band, model.vertical(belief.state), start, self._surprise > _LARGEST_SURPRISE
-        )
+        young = len(self._refits_s) > len(_REFITS_AFTER_S) - _CONFIRMING_REFITS
+        strained = self._surprise > _LARGEST_SURPRISE or self._strain > DOUBTFUL_STRAIN
+        doubtful = young or strained or bool(np.linalg.norm(joints[0] - start) > FARTHEST_LEAN_M)
+        return Pose(joints, sd_m, belief.band, model.vertical(belief.state), start, doubtful)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from appliance.methods.arm import model
-from appliance.methods.arm.angles import ANGLE_NAMES, arm_angles_deg, forward_from_setting
+from appliance.methods.arm.angles import ANGLE_NAMES, ArmAngles, forward_from_setting
 from appliance.methods.arm.band import BLOB_COLUMNS, PIXEL, Colour, find_blobs
 from appliance.methods.arm.checks import GOOD_SD_M, USELESS_SD_M, require_worn_as_asked, why_unmeasured
 from appliance.methods.arm.final import fit_recording
@@ -39,6 +39,7 @@ class ArmMethod(Method):
         self._band_px: Array | None = None
         self._blob_s = -math.inf
         self._forward: Array | None = None
+        self._angles = ArmAngles(self._known.left)
         self._published: tuple[Fit, PaperEstimator] | None = None
 
     def detect(self, frame: Frame) -> Detections:
@@ -70,9 +71,7 @@ class ArmMethod(Method):
 
     def finish(self) -> Result:
         known, settings, guide = self._known, self._settings, self._guide
-        path = fit_recording(
-            known, settings, self._imu, self._sightings, self._live.trail, guide.held_until_s
-        )
+        path = fit_recording(known, settings, self._imu, self._sightings, self._live.trail, guide)
         if path.first is None:
             raise why_unmeasured(known, settings, SENSOR, self._imu, self._sightings)
         require_worn_as_asked(path.first, SENSOR)
@@ -113,11 +112,11 @@ class ArmMethod(Method):
         if self._settings.estimator != "smoother" and self._live.fit is not None:
             joints, extra = self._published_joints(time_s, pose, self._live.fit), {}
             error_m = max(error_m, np.linalg.norm(joints[2] - pose.joints[2]))
-        angles = arm_angles_deg(joints[None], pose.up, self._forward, known.left)[0].tolist()
+        angles = self._angles.degrees(joints[None], pose.up, self._forward)[0].tolist()
         pixels = dict(zip(POINT_NAMES, known.camera.project(joints), strict=True))
         if np.isfinite(pose.band[0]):
             pixels["band"] = pose.band[PIXEL].copy()
-        good = error_m < GOOD_SD_M and not pose.strained and prompt == "exercise"
+        good = error_m < GOOD_SD_M and not pose.doubtful and prompt == "exercise"
         return Estimate(
             time_s,
             dict(zip(POINT_NAMES, joints, strict=True)),

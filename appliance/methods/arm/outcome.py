@@ -6,7 +6,7 @@ import numpy as np
 
 from appliance.errors import NotMeasurableError
 from appliance.methods.arm import SPEC, model
-from appliance.methods.arm.angles import ANGLE_NAMES, arm_angles_deg, forward_from_setting
+from appliance.methods.arm.angles import ANGLE_NAMES, ArmAngles, forward_from_setting
 from appliance.methods.arm.checks import USELESS_SD_M, doubts
 from appliance.methods.arm.final import Path
 from appliance.methods.arm.guide import Guide
@@ -18,6 +18,13 @@ from appliance.samples import Array
 
 _LEAST_ANGLE_SHARE = 0.5
 """An angle known for less of the exercise than this has no summary."""
+_VAGUE_TRUNK_MM = 40.0
+_TRUNK_UNSEEN = Notice(
+    "trunk_uncertain",
+    "This movement shows the trunk only roughly, as a lean across the line of the upper arm can go unseen. "
+    "To judge compensation, use a forward reach, with the camera to one side.",
+    doubt=False,
+)
 _NO_FACING = Notice(
     "facing_unknown",
     "Shoulder flexion, abduction and rotation are not given, as it is not known which way the person faces. "
@@ -48,7 +55,7 @@ def arm_result(path: Path, first: Fit, known: Known, settings: ArmSettings, guid
         forward = forward_from_setting(known, start, up, settings.facing_deg)
     warnings += [_NO_FACING] if forward is None and not guide.needed else []
 
-    angles = dict(zip(ANGLE_NAMES, arm_angles_deg(path.published, up, forward, known.left).T, strict=True))
+    angles = dict(zip(ANGLE_NAMES, ArmAngles(known.left).degrees(path.published, up, forward).T, strict=True))
     exercise = ~withheld & (path.time_s > guide.held_until_s)
     exercise = exercise if exercise.any() else ~withheld
     measures = dict(_angle_measures({name: values[exercise] for name, values in angles.items()}))
@@ -64,7 +71,12 @@ def arm_result(path: Path, first: Fit, known: Known, settings: ArmSettings, guid
         tables["trunk"] = Table(path.time_s, {"trunk_displacement_mm": trunk_mm})
         columns = {f"{name}_sd_mm": 1000 * sd for name, sd in zip(POINT_NAMES, path.sd_m.T, strict=True)}
         tables["uncertainty"] = Table(path.time_s, columns)
-        headline += f" The trunk moved by up to {trunk_mm[exercise].max():.0f} mm."
+        farthest_mm, sd_mm = float(trunk_mm[exercise].max()), 1000 * float(path.trunk_sd_m[exercise].max())
+        measures["trunk_displacement"] = Measure(farthest_mm, "mm", sd_mm, "Trunk compensation, at most")
+        if sd_mm > _VAGUE_TRUNK_MM:
+            warnings.append(_TRUNK_UNSEEN)
+        else:
+            headline += f" The trunk moved by up to {farthest_mm:.0f} mm."
     details = {
         "estimator": settings.estimator,
         "shoulder_m": start,
