@@ -13,18 +13,18 @@ _CRITERIA = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.1)
 
 
 class Flow:
-    """Keeps the blue channel, in which paper differs most from skin, around some pixels of one frame."""
+    """Keeps a frame around some pixels, and follows its blue, in which paper differs most from skin."""
 
     def __init__(self, frame: Frame, pixels: Array, focal_px: float) -> None:
         left, top, right, bottom = box_around(pixels, _REACH * focal_px, frame.image.shape[1::-1])
         self._window, self._corner = np.s_[top:bottom, left:right], np.array([left, top])
-        self._blue = cv2.extractChannel(frame.image[self._window], 0)
+        self._kept = frame.image[self._window].copy()
 
     def follow(self, frame: Frame, pixels: Array, guesses: Array) -> Array:
         """Where (n, 2) pixels of the kept frame are in this one, or NaN."""
         before, after = ((points - self._corner).astype(np.float32) for points in (pixels, guesses))
         moved, found, _ = cv2.calcOpticalFlowPyrLK(
-            self._blue,
+            cv2.extractChannel(self._kept, 0),
             cv2.extractChannel(frame.image[self._window], 0),
             before,
             after,

@@ -4,14 +4,14 @@ import numpy as np
 
 from appliance.methods.shoulder.tracking.body import Body, Flags, Indices, Posture
 from appliance.methods.shoulder.tracking.candidates import UNSEEN
-from appliance.methods.shoulder.tracking.matching import match, surprises
+from appliance.methods.shoulder.tracking.matching import jolted, match
 from appliance.methods.shoulder.tracking.motion import Innovation, JointedFilter, innovate
 from appliance.methods.shoulder.tracking.spots import FAINTEST_LIKENESS, SURE_LIKENESS, Spots
 
 VAGUEST_SD_M = 0.018
 """A hidden marker whose place is less sure than this has no position."""
 
-_SKIN_SLIDES_S = 1.0
+_SKIN_SLIDES_S = 0.35
 """Skin slides only so far, so a hidden marker's link stops growing vaguer after this."""
 _BLINK_S = 0.1
 _FEWEST_SEEN, _LOST_AFTER_S = 3, 0.25
@@ -30,7 +30,7 @@ class Follower:
         links[:markers][rigid] = body.links_m[:markers][rigid]
         self.filter = JointedFilter(body, posture._replace(links_m=links), sd)
         self.known = learnt
-        self.time_s = self._held_s = self._started_s = time_s
+        self.time_s = self._held_s = self.started_s = time_s
         self.unseen_s = np.zeros(markers)
         self.nothing = self.spot_of = np.full(markers, UNSEEN)
         self.prediction = self.filter.predict()
@@ -42,12 +42,17 @@ class Follower:
     @property
     def fresh(self) -> bool:
         """Whether the speeds are still unknown."""
-        return self.time_s == self._started_s
+        return self.time_s == self.started_s
 
     @property
     def placed(self) -> Flags:
-        """The markers that have a position."""
+        """The markers whose place the model knows."""
         return self.known & (self.sd_m < VAGUEST_SD_M)
+
+    @property
+    def held(self) -> bool:
+        """Whether enough markers were seen in this frame to bear the rest."""
+        return self.time_s == self._held_s
 
     def advance(self, time_s: float) -> None:
         step_s, self.time_s = abs(time_s - self.time_s), time_s
@@ -58,7 +63,7 @@ class Follower:
     def correct(self, spots: Spots, hints: Indices, given: Indices) -> None:
         """Once after each `advance`, and once at the start."""
         pointed = np.where(given != UNSEEN, given, hints)
-        if surprises(self.prediction, spots, pointed) >= 2:
+        if jolted(self.prediction, spots, pointed):
             self.filter.loosen()
             self.prediction = self.filter.predict()
         least = np.where(

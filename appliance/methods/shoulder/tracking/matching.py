@@ -18,6 +18,8 @@ _RIVAL_MARGIN = 6.0
 _WIDEST_SD_M = 0.013
 """A vaguer prediction could fall on a neighbour, so it needs a hint."""
 _FARTHEST_M = 0.04
+_PLAIN_M = 0.009
+"""With every spot this near its own marker's prediction, there is nothing to weigh."""
 
 
 def match(
@@ -25,8 +27,14 @@ def match(
 ) -> tuple[Indices, Innovation]:
     """Each marker's spot. `given` ones are kept, and `hints` are where the optical flow led."""
     spot_of = given.copy()
-    allowed = spots.likeness >= least_likeness[:, None]
-    allowed &= np.square(spots.positions_m - prediction.positions_m[:, None]).sum(axis=2) < _FARTHEST_M**2
+    if np.count_nonzero(given != UNSEEN) in (len(spots), len(given)):
+        return spot_of, _consistent(prediction, spots, spot_of, given)
+    squared_m = np.square(spots.positions_m - prediction.positions_m[:, None]).sum(axis=2)
+    allowed = (spots.likeness >= least_likeness[:, None]) & (squared_m < _FARTHEST_M**2)
+    markers, chosen = np.nonzero(allowed & (squared_m < _PLAIN_M**2))
+    if max(hints.max(), given.max()) == UNSEEN and len(set(chosen)) == len(set(markers)) == len(spots):
+        spot_of[markers] = chosen
+        return spot_of, _consistent(prediction, spots, spot_of, given)
     hinted = np.flatnonzero(hints != UNSEEN)
     allowed[hinted, hints[hinted]] = True
     positions, blocks = prediction.positions_m, marker_blocks(prediction.covariance)
@@ -40,13 +48,16 @@ def match(
     return spot_of, innovation
 
 
-def surprises(prediction: Prediction, spots: Spots, spot_of: Indices) -> int:
-    """How many markers have a spot outside their gate."""
-    markers = np.flatnonzero(spot_of != UNSEEN)
-    if not len(markers):
-        return 0
-    blocks = marker_blocks(prediction.covariance)
-    return int((_costs(prediction.positions_m, blocks, spots, markers, spot_of[markers]) > GATE).sum())
+def jolted(prediction: Prediction, spots: Spots, spot_of: Indices) -> bool:
+    """Whether several markers have a spot outside their gate."""
+    markers = (spot_of != UNSEEN).nonzero()[0]
+    if len(markers) < 2:
+        return False
+    chosen = spot_of[markers]
+    if np.abs(spots.positions_m[chosen] - prediction.positions_m[markers]).max() < _PLAIN_M:
+        return False
+    costs = _costs(prediction.positions_m, marker_blocks(prediction.covariance), spots, markers, chosen)
+    return np.count_nonzero(costs > GATE) >= 2
 
 
 def _strike(allowed: np.ndarray, spot_of: Indices) -> None:
@@ -88,7 +99,7 @@ def _consistent(prediction: Prediction, spots: Spots, spot_of: Indices, given: I
         markers = np.flatnonzero(spot_of != UNSEEN)
         chosen, free = spot_of[markers], given[markers] == UNSEEN
         innovation = innovate(prediction, markers, spots.positions_m[chosen], spots.covariances[chosen])
-        if not free.any():
+        if innovation.misfit < GATE or not free.any():
             return innovation
         misfits = _squared(innovation.pull.reshape(-1, 3), marker_blocks(innovation.weights)) * free
         if misfits.max() < GATE:

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from appliance.methods.shoulder.tracking import spots
+from appliance.methods.shoulder.tracking import blobs, spots
 from appliance.samples import Array, Frame
 
 Patches: TypeAlias = NDArray[np.float32]
@@ -21,16 +21,14 @@ Mask: TypeAlias = NDArray[np.bool_]
 WHITENESS = np.array([[1.0, 0.0, -0.4, 64.0]], np.float32)
 """Weights of blue, green and red, and an offset. All skin is redder than paper, so this dims its shading."""
 
-_SAMPLES_PER_MARKER = 8
-_HALF = 12
+_HALF = 10
 _SIDE = 2 * _HALF + 1
 _Y, _X = (axis.ravel().astype(np.float32) for axis in np.mgrid[-_HALF : _HALF + 1, -_HALF : _HALF + 1])
 _POWERS = np.stack([np.ones_like(_X), _X, _Y, _X * _X, _X * _Y, _Y * _Y], axis=1)
-_NORMAL_EQUATIONS = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
+_PLANE = np.ascontiguousarray(_POWERS[:, :3].T)
 _INSIDE = np.maximum(np.abs(_X), np.abs(_Y)) < _HALF
 _NEAR_CENTRE = (np.exp(-(_X**2 + _Y**2) / (2 * 4.5**2)) * _INSIDE).astype(np.float32)
-_ONE_SAMPLE = np.ones((3, 3), np.uint8)
-_WIDEST_HOLE = np.ones((13, 13), np.uint8)
+_ONE_SAMPLE, _RING, _WIDEST_HOLE = (np.ones((side, side), np.uint8) for side in (3, 7, 13))
 
 _SURFACE_M = 0.045
 """Depths farther than this from the expected one belong to the background, or to something in front."""
@@ -38,57 +36,49 @@ _FLYING_M = 0.012
 """Depths farther than this from the marker's plane are mixed with what lies beyond an edge."""
 _EDGE_LEVEL = 0.45
 """The part of the peak's contrast at which a marker ends."""
-_LEAST_CONTRAST = 5.0
-_LEAST_SAMPLES = 6
-_PAPER_RANK = 5
-"""The whitest spots may be lamps or glints, so the one of this rank stands for paper."""
-_WIDEST_SD = 4.0
-"""Of a spot along its longest axis, in samples. A square marker has 2.3, and more when it is blurred."""
-_CENTRE_SD_M, _CUT_SD_M = 0.0008, 0.008
-"""The centre's error for a whole marker, and what it gains as more of the outline is hidden."""
+_SKIN_STRIDE = 4
 
 
 def measure_patches(frame: Frame, pixels: Array, depths_m: Array, focal_px: float, marker_m: float) -> Array:
     """The spot nearest to each of (n, 2) pixels at about (n,) depths, as a table with NaN rows for none."""
-    step_m = marker_m / _SAMPLES_PER_MARKER
-    step_px = (focal_px * step_m / depths_m)[:, None]
-    whiteness, relief, holes = _sample(frame, pixels, step_px, depths_m)
+    step_m = marker_m / blobs.SAMPLES_PER_MARKER
+    places = np.column_stack([pixels, depths_m, focal_px * step_m / depths_m])
+    whiteness, relief, holes = _sample(frame, places.astype(np.float32))
     surface = np.abs(relief) < _SURFACE_M
-    usable = _with_small_holes(surface, holes)
+    # A hole beside the surface's edge shows the background, so only those within it count.
+    usable = surface | (holes & _morph(surface, cv2.MORPH_CLOSE, _WIDEST_HOLE))
     contrast, skin = _contrast(whiteness, usable)
     blob, peak = _brightest_blob(contrast)
     outline = _morph(blob, cv2.MORPH_DILATE, _ONE_SAMPLE)
 
-    weights = np.clip(contrast / peak[:, None] - np.float32(0.25), 0, 0.5) * outline
-    moments = (weights @ _POWERS).astype(float)
-    moments /= np.maximum(moments[:, :1], 1e-9)
-    centre = moments[:, 1:3]
-    plane, support = _fit_plane(relief, surface, outline)
-    area, outline_area = blob.sum(axis=1), np.maximum(outline.sum(axis=1), 1)
-    cut = (outline & ~(usable & _INSIDE)).sum(axis=1) / np.maximum(outline_area - area, 1)
-    length = _longest_sd(moments)
+    layers = np.empty((len(pixels), 7, len(_X)), np.float32)
+    level = contrast * outline / peak[:, None]
+    layers[:, 0] = np.minimum(np.maximum(level, 0.25), 0.75) - 0.25
+    layers[:, 1], layers[:, 2], layers[:, 3] = blob, outline, outline & usable & _INSIDE
+    layers[:, 4] = outline & surface
+    np.multiply(layers[:, 4], relief, out=layers[:, 5])
+    np.multiply(layers[:, 5], relief, out=layers[:, 6])
+    sums = (layers.reshape(-1, len(_X)) @ _POWERS).reshape(len(pixels), -1, 6).tolist()
 
-    table = np.empty((len(pixels), spots.COLUMNS))
-    table[:, spots.PIXEL] = pixels + centre * step_px
-    table[:, spots.DEPTH] = depths_m + plane[:, 0] + (plane[:, 1:] * centre).sum(axis=1)
-    table[:, spots.SLOPE] = plane[:, 1:] / step_m
-    table[:, spots.SIDEWAYS_SD] = _CENTRE_SD_M * np.maximum(depths_m, 1) + _CUT_SD_M * cut
-    table[:, spots.DEPTH_SD] = spots.stereo_sd_m(depths_m) * np.sqrt(outline_area / np.maximum(support, 1))
-    table[:, spots.LIKENESS] = _likeness(peak, skin, area, length, cut)
-    found = (peak > _LEAST_CONTRAST) & (area >= _LEAST_SAMPLES) & (length < _WIDEST_SD)
-    table[~(found & (support >= _LEAST_SAMPLES))] = np.nan
-    return table
+    found = []
+    facts = zip(sums, peak.tolist(), skin.tolist(), level.max(axis=1).tolist(), strict=True)
+    for index, ((weights, area, around, whole, *depth), white, tone, highest) in enumerate(facts):
+        shape = blobs.describe(weights, area[0], around[0], whole[0], white, tone, highest)
+        plane = blobs.fit_plane(*depth)
+        if shape and (2 * plane.support < around[0] or plane.scatter_m > _FLYING_M / 4):
+            plane = _careful_plane(relief[index], surface[index], outline[index])
+        found.append((shape, plane))
+    return np.array(blobs.rows(found, places.tolist(), step_m)).reshape(-1, spots.COLUMNS)
 
 
-def _sample(frame: Frame, pixels: Array, step_px: Array, depths_m: Array) -> tuple[Patches, Patches, Mask]:
+def _sample(frame: Frame, places: Patches) -> tuple[NDArray[np.uint8], Patches, Mask]:
     """Each patch's whiteness, its depth beyond the expected one, and where it has no depth."""
     assert frame.depth is not None
-    centres, steps = pixels.astype(np.float32), step_px.astype(np.float32)
-    columns, rows = centres[:, :1] + steps * _X, centres[:, 1:] + steps * _Y
+    columns, rows = places[:, ::3] @ _PLANE[:2], places[:, 1::2] @ _PLANE[::2]
     colour = cv2.remap(frame.image, columns, rows, cv2.INTER_LINEAR)
     depth = cv2.remap(frame.depth, columns, rows, cv2.INTER_NEAREST)
-    relief = depth * np.float32(frame.depth_unit_m) - depths_m[:, None].astype(np.float32)
-    return cv2.transform(colour, WHITENESS).astype(np.float32), relief, depth == 0
+    relief = depth * np.float32(frame.depth_unit_m) - places[:, 2:3]
+    return np.asarray(cv2.transform(colour, WHITENESS), np.uint8), relief, depth == 0
 
 
 def _morph(mask: Mask, operation: int, kernel: NDArray[np.uint8]) -> Mask:
@@ -96,63 +86,35 @@ def _morph(mask: Mask, operation: int, kernel: NDArray[np.uint8]) -> Mask:
     return cv2.morphologyEx(stacked, operation, kernel).view(bool).reshape(mask.shape)
 
 
-def _with_small_holes(surface: Mask, holes: Mask) -> Mask:
-    """The surface, and the holes in it. A hole beside its edge shows the background, so it stays out."""
-    return surface | (holes & _morph(surface, cv2.MORPH_CLOSE, _WIDEST_HOLE))
-
-
-def _contrast(whiteness: Patches, usable: Mask) -> tuple[Patches, Array]:
+def _contrast(whiteness: NDArray[np.uint8], usable: Mask) -> tuple[Patches, Patches]:
     """How much whiter each sample is than the patch's skin, and that skin's (patches,) whiteness."""
-    ranked = np.sort(np.where(usable, whiteness, np.float32(255)), axis=1)
-    skin = ranked[np.arange(len(ranked)), usable.sum(axis=1) // 2]
-    return np.maximum(whiteness - skin[:, None], 0) * usable, skin.astype(float)
+    some = usable[:, ::_SKIN_STRIDE]
+    ranked = np.where(some, whiteness[:, ::_SKIN_STRIDE], np.float32(255))
+    ranked.sort()
+    skin = ranked[np.arange(len(ranked)), some.sum(axis=1) // 2]
+    return np.maximum(whiteness * usable - skin[:, None], 0), skin
 
 
 def _brightest_blob(contrast: Patches) -> tuple[Mask, Patches]:
     """The connected samples around each patch's peak, and that peak. Nearer peaks are preferred."""
-    patches = np.arange(len(contrast))
     smooth = cv2.blur(contrast.reshape(-1, _SIDE), (3, 3)).reshape(contrast.shape)
-    summit = np.argmax(smooth * _NEAR_CENTRE, axis=1)
-    peak = np.maximum(smooth[patches, summit], np.float32(1))
+    summits = (smooth * _NEAR_CENTRE).argmax(axis=1) + np.arange(0, contrast.size, len(_X))
+    peak = np.maximum(smooth.take(summits), 1, dtype=np.float32)
     bright = (contrast > _EDGE_LEVEL * peak[:, None]) & _INSIDE
     parts = cv2.connectedComponents(bright.view(np.uint8).reshape(-1, _SIDE), connectivity=4)[1]
-    parts = parts.reshape(contrast.shape)
-    return (parts == parts[patches, summit, None]) & bright, peak
+    return (parts.reshape(contrast.shape) == parts.take(summits)[:, None]) & bright, peak
 
 
-def _fit_plane(relief: Patches, surface: Mask, outline: Mask) -> tuple[Array, Array]:
-    """(patches, 3) offset and slopes of the depth on and around a blob, and the samples that bear them."""
+def _careful_plane(relief: Patches, surface: Mask, outline: Mask) -> blobs.Plane:
+    """Of one patch. It reaches around a hole, and leaves out the depths that fly off an edge."""
+
+    def fit(region: Mask) -> blobs.Plane:
+        depths = relief * region
+        return blobs.fit_plane(*(np.array([region, depths, depths * depths]) @ _POWERS).tolist())
+
     region = outline & surface
-    holed = 2 * region.sum(axis=1) < outline.sum(axis=1)
-    if holed.any():
-        region[holed] = _morph(outline[holed], cv2.MORPH_DILATE, _WIDEST_HOLE[:7, :7]) & surface[holed]
-    plane, support = _least_squares_plane(relief, region)
-    flying = region & (np.abs(relief - plane.astype(np.float32) @ _POWERS[:, :3].T) > _FLYING_M)
-    return _least_squares_plane(relief, region & ~flying) if flying.any() else (plane, support)
-
-
-def _least_squares_plane(relief: Patches, region: Mask) -> tuple[Array, Array]:
-    weights = region.astype(np.float32)
-    sums = (weights @ _POWERS).astype(float)
-    right = ((weights * relief) @ _POWERS[:, :3]).astype(float)
-    plane = np.linalg.solve(sums[:, _NORMAL_EQUATIONS] + np.diag([1e-6, 1, 1]), right[..., None])
-    return plane[..., 0], sums[:, 0]
-
-
-def _longest_sd(moments: Array) -> Array:
-    _, x, y, xx, xy, yy = moments.T
-    xx, xy, yy = xx - x * x, xy - x * y, yy - y * y
-    return np.sqrt(np.abs((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)))
-
-
-def _likeness(peak: Patches, skin: Array, area: Array, length: Array, cut: Array) -> Array:
-    """A marker stands out, has a marker's size, shows most of its outline, and is as white as the others.
-
-    The last tells it from a highlight on the skin.
-    """
-    merits = np.array([(peak / skin - 0.03) / 0.12, area / 20, _WIDEST_SD - length, 1.4 - 1.5 * cut])
-    likeness = merits.clip(0, 1).prod(axis=0)
-    whites = np.sort((peak + skin)[likeness > 0.5])
-    if len(whites) < _PAPER_RANK:
-        return likeness
-    return likeness * ((peak / np.maximum(whites[-_PAPER_RANK] - skin, 1) - 0.25) / 0.3).clip(0, 1)
+    if 2 * np.count_nonzero(region) < np.count_nonzero(outline):
+        region = _morph(outline, cv2.MORPH_DILATE, _RING) & surface
+    plane = fit(region)
+    flying = region & (np.abs(relief - np.array(plane[:3], np.float32) @ _PLANE) > _FLYING_M)
+    return fit(region & ~flying) if flying.any() else plane

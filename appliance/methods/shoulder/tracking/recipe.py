@@ -59,4 +59,4 @@ def _row(blob: cv2.KeyPoint, depth_m: np.ndarray, body: np.ndarray, focal_px: fl
     near = np.abs(depths - depth) < 0.03
     design = np.column_stack([columns, rows, np.ones(len(rows))])[near]
     slope = np.linalg.lstsq(design, depths[near] - depth)[0][:2] * focal_px / depth
-    return [*blob.pt, depth, *slope, _CENTRE_SD_M, 1.5 * float(spots.stereo_sd_m(np.array(depth))), 1.0]
+    return [*blob.pt, depth, *slope, _CENTRE_SD_M, 1.5 * spots.stereo_sd_m(depth), 1.0]

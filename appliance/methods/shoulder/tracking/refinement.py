@@ -40,6 +40,7 @@ def refine(body: Body, camera: Camera, sightings: Sequence[Sighting]) -> Paths:
     paths = Paths(time_s, np.full((*shape, 3), np.nan), np.zeros(shape, bool))
     placed = np.zeros(shape, bool)
     smoother, follower = _Smoother(paths.positions_m), None
+    coasted: dict[int, Flags] = {}
     for index, sighting in reversed(list(enumerate(sightings))):
         spots = locate_spots(sighting.table, camera)
         stands = np.array([claim.stands for claim in sighting.claims] or [False] * shape[1])
@@ -49,6 +50,7 @@ def refine(body: Body, camera: Camera, sightings: Sequence[Sighting]) -> Paths:
         if _must_start(follower, spots.positions_m, given):
             assert sighting.posture
             smoother.flush()
+            coasted.clear()
             learnt = stands & np.isfinite(sighting.positions_m[:, 0]) | (given != UNSEEN)
             follower = Follower(body, sighting.posture, learnt, sighting.time_s)
         if follower is None:
@@ -59,9 +61,13 @@ def refine(body: Body, camera: Camera, sightings: Sequence[Sighting]) -> Paths:
             continue
         smoother.add(index, follower.prediction, follower.innovation, follower.filter.transition)
         paths.seen[index] = follower.seen
-        placed[index] = follower.placed | (follower.known & stands & (sighting.sd_m < VAGUEST_SD_M))
+        # A frame with too few markers counts only once the track has been taken up beyond it.
+        coasted[index] = follower.placed | (follower.known & stands & (sighting.sd_m < VAGUEST_SD_M))
+        while follower.held and coasted:
+            frame, flags = coasted.popitem()
+            placed[frame] = flags
     smoother.flush()
-    paths.positions_m[~placed] = np.nan
+    paths.positions_m[~placed], paths.seen[~placed] = np.nan, False
     return paths
 
 

@@ -40,8 +40,10 @@ def has_depth(frame: Frame) -> bool:
 
 def box_around(pixels: Array, margin_px: float, size: tuple[int, ...]) -> Box:
     """The box that holds (n, 2) pixels with a margin, inside an image of that width and height."""
-    left, top = np.clip(pixels.min(axis=0) - margin_px, 0, np.subtract(size, 1)).astype(int)
-    right, bottom = np.clip(pixels.max(axis=0) + margin_px + 1, 1, size).astype(int)
+    (left, right), (top, bottom) = (
+        (min(max(min(along) - margin_px, 0), most - 1), min(max(max(along) + margin_px + 1, 1), most))
+        for along, most in zip(pixels.T.tolist(), size, strict=True)
+    )
     return int(left), int(top), int(right), int(bottom)
 
 

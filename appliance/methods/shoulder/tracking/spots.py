@@ -23,7 +23,7 @@ FAINTEST_LIKENESS, SURE_LIKENESS = 0.1, 0.4
 NEAREST_M, FARTHEST_M = 0.3, 2.2
 """Where markers are looked for. Farther away, a marker is under four pixels wide."""
 
-_SAME_SPOT_M = 0.008
+_SAME_SPOT_M = 0.009
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,14 +67,15 @@ def locate_spots(table: Array, camera: Camera) -> Spots:
 
 
 def drop_repeats(table: Array, focal_px: float) -> Array:
-    """Keep the first of the rows that show the same spot."""
+    """Of the rows that show the same spot, keep the best view. A neighbour's patch sees only a part."""
     places = table[:, 0] + 1j * table[:, 1]
     repeated = np.abs(places[:, None] - places) < _SAME_SPOT_M * focal_px / table[:, DEPTH]
     if np.count_nonzero(repeated) == len(table):
         return table
-    return table[~np.tril(repeated, -1).any(axis=1)]
+    rank = np.argsort(np.argsort(table[:, SIDEWAYS_SD] / table[:, LIKENESS], kind="stable"))
+    return table[~(repeated & (rank < rank[:, None])).any(axis=1)]
 
 
-def stereo_sd_m(depth_m: Array) -> Array:
+def stereo_sd_m(depth_m: float) -> float:
     """A stereo camera's noise grows with the square of the range: about 2 mm at 1 m for a D455."""
     return 0.0005 + 0.0016 * depth_m**2

@@ -1,5 +1,6 @@
 """Finding the person, following the markers, and checking their names against fresh searches."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,6 +21,7 @@ _SOONEST_S, _LATEST_S, _ROUTINE_S = 0.1, 1.0, 5.0
 """Between searches: while a name is in doubt, at first and at most; and while none is."""
 _SLOWING = 1.5
 _NEAR_M = 0.05
+_SURE_SD_M = 0.007
 
 
 @dataclass(slots=True)
@@ -47,7 +49,7 @@ class Sighting:
     claims: tuple[Claim, ...] = ()
     posture: Posture | None = None
     confirmed: bool = False
-    """Whether every marker had a position and a name that stood, and none had been hidden for long."""
+    """Whether every marker had a sure position and an uncontested name, and none was hidden for long."""
 
 
 @dataclass
@@ -58,7 +60,8 @@ class Doubts:
     """Searches in a row that showed the other arm."""
     renamed: set[int] = field(default_factory=set)
     """Markers whose name stood, and was then refuted."""
-    contested: set[int] = field(default_factory=set)
+    contested: Counter[int] = field(default_factory=Counter)
+    """In how many searches each marker had a rival spot, once a second had passed in which to settle it."""
 
 
 class Tracker:
@@ -70,6 +73,8 @@ class Tracker:
         self._nothing = np.full(len(body.names), UNSEEN)
         self._claims: tuple[Claim, ...] = ()
         self._votes = np.zeros(len(body.names), int)
+        self._just_voted = self._contested = np.zeros(len(body.names), bool)
+        """At the last search that named markers."""
         self._searched_s, self._pause_s = -np.inf, _SOONEST_S
 
     def step(self, time_s: float, spots: Spots, searched: bool, hints: Indices, by_hand: Indices) -> Sighting:
@@ -86,8 +91,10 @@ class Tracker:
             self.search_due_s = self._searched_s + _SOONEST_S
             nowhere = np.full((len(self._nothing), 3), np.nan)
             return Sighting(time_s, spots.table, nowhere, nowhere[:, 0], self._nothing)
-        shown = follower.placed & (self._votes > 0)
-        confirmed = bool((shown & (self._votes >= _VOTES) & (follower.unseen_s < LONGEST_HIDDEN_S)).all())
+        standing = self._votes >= _VOTES
+        shown = follower.placed & (standing | self._just_voted) & follower.held
+        sure = (follower.sd_m < _SURE_SD_M) & (follower.unseen_s < LONGEST_HIDDEN_S)
+        confirmed = bool((shown & standing & sure & ~self._contested).all())
         urgent = not confirmed and self._in_doubt(follower, spots)
         self.search_due_s = self._searched_s + (
             self._pause_s if urgent else _ROUTINE_S if confirmed else _LATEST_S
@@ -114,14 +121,16 @@ class Tracker:
         self.doubts.other_side = self.doubts.other_side + 1 if labels.other_side else 0
         if labels.other_side:
             return
-        self.doubts.contested |= set(np.flatnonzero(labels.contested).tolist())
+        self._contested = labels.contested
+        if follower and time_s - follower.started_s > _LATEST_S:
+            self.doubts.contested.update(np.flatnonzero(labels.contested).tolist())
         if follower is None:
             self._claims, self._votes = tuple(Claim() for _ in self._nothing), np.zeros_like(self._votes)
             self._start(time_s, spots, labels.spot_of, labels.posture, labels.spot_of != UNSEEN)
         else:
             self._compare(follower, spots, labels)
         assert self.follower
-        voted = labels.sure & (labels.spot_of == self.follower.spot_of)
+        voted = self._just_voted = labels.sure & (labels.spot_of == self.follower.spot_of)
         if (voted & (self._votes < _VOTES)).any():
             self._pause_s = _SOONEST_S
         for marker in np.flatnonzero(voted):

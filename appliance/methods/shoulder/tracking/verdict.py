@@ -18,6 +18,7 @@ _LONGEST_GAP_S = 0.5
 _LEAST_SEEN_SHARE = 0.5
 _SLOWEST_HZ, _SLOWED_SHARE = 20.0, 0.2
 _SHARP_M = 1.6
+_PERSISTENT = 2
 
 
 def require_markers(tracking: MarkerTracking, paths: Paths, side: str) -> None:
@@ -83,10 +84,11 @@ def tracking_notices(tracking: MarkerTracking, paths: Paths) -> Iterator[Notice]
     if (briefly := ~missing & (seen.mean(axis=0) < 0.95)).any():
         message = f"Hidden at times, and then placed by the model: {named(np.flatnonzero(briefly).tolist())}."
         yield Notice("marker_hidden", message, doubt=False)
-    if renamed := tracking.tracker.doubts.renamed:
+    doubts = tracking.tracker.doubts
+    if renamed := doubts.renamed:
         message = f"Another spot was taken for {named(renamed)} for a while. Cover other white spots."
         yield Notice("marker_renamed", message)
-    if contested := tracking.tracker.doubts.contested & set(np.flatnonzero(missing).tolist()):
+    if contested := [marker for marker, count in doubts.contested.items() if count >= _PERSISTENT]:
         message = (
             f"More than one white spot could be {named(contested)}. Cover the spots that are no markers."
         )
