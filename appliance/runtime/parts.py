@@ -6,21 +6,16 @@ something with `close()`. Every part starts, in safe mode too, and again wheneve
 """
 
 import importlib
-from pathlib import Path
 from types import ModuleType
 from typing import Protocol
 
-_MODULES = {
+PARTS = {
+    "update": "appliance.update.plugin",
     "mqtt": "appliance.outputs.mqtt.plugin",
     "console": "appliance.outputs.console.plugin",
     "panel": "appliance.outputs.panel.plugin",
-    "update": "appliance.update.plugin",
 }
-_ROOT = Path(__file__).parents[2]
-PARTS = {
-    name: module for name, module in _MODULES.items() if (_ROOT / f"{module.replace('.', '/')}.py").exists()
-}
-"""Table to module, in the order of starting."""
+"""Table to module, in the order of starting. A release on trial holds the box before any request can come."""
 
 
 class Part(Protocol):

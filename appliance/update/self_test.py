@@ -1,0 +1,50 @@
+"""Measuring the simulated patient, whose true movement is known, from sensor data to the report."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from appliance.errors import NotMeasurableError
+from appliance.methods.result import Points
+from appliance.runtime.pipeline import measure
+from appliance.runtime.results import write_result
+from appliance.simulator.scene import simulate
+
+# A short scene for each method, and a limit in millimetres: several times the error of a sound release.
+_SCENES: dict[str, tuple[dict[str, Any], float]] = {
+    "centre": ({"swings": 3, "rate_hz": 10, "body": False}, 5),
+    "arm": ({"repetitions": 1, "guided": False, "size": (320, 240), "frame_rate_hz": 15}, 15),
+    "leg": ({}, 15),
+    "spine": ({}, 15),
+    "shoulder": ({"duration_s": 4.0}, 15),
+}
+
+
+def check_method(method: str) -> float:
+    """The RMS error in millimetres. Raises `NotMeasurableError` where the method fails."""
+    options, limit_mm = _SCENES[method]
+    scene = simulate(method, **options)
+    outcome = measure(scene.recording)
+    with tempfile.TemporaryDirectory() as folder:
+        summary = write_result(outcome, Path(folder))
+    if summary["quality"] == "failed" or outcome.result.points is None:
+        raise NotMeasurableError("self_test", summary["headline"])
+    error_mm = _error_mm(outcome.result.points, scene.truth)
+    if not error_mm <= limit_mm:
+        raise NotMeasurableError(
+            "self_test", f"The points are {error_mm:.1f} mm off. The limit is {limit_mm}."
+        )
+    return error_mm
+
+
+def _error_mm(found: Points, truth: Points) -> float:
+    columns = truth.positions_m.reshape(len(truth.time_s), -1).T
+    wanted = np.stack([np.interp(found.time_s, truth.time_s, column) for column in columns], axis=1)
+    got = found.positions_m[:, [found.names.index(name) for name in truth.names]]
+    distances = np.linalg.norm(got - wanted.reshape(got.shape), axis=2)
+    known = np.isfinite(distances)
+    if 2 * known.sum() <= known.size:
+        raise NotMeasurableError("self_test", "Most of the points are missing.")
+    return 1000 * float(np.sqrt(np.mean(distances[known] ** 2)))
