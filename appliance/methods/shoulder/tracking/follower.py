@@ -6,7 +6,7 @@ from appliance.methods.shoulder.tracking.body import Body, Flags, Indices, Postu
 from appliance.methods.shoulder.tracking.candidates import UNSEEN
 from appliance.methods.shoulder.tracking.matching import jolted, match
 from appliance.methods.shoulder.tracking.motion import Innovation, JointedFilter, innovate
-from appliance.methods.shoulder.tracking.spots import FAINTEST_LIKENESS, SURE_LIKENESS, Spots
+from appliance.methods.shoulder.tracking.spots import Spots
 
 VAGUEST_SD_M = 0.018
 """A hidden marker whose place is less sure than this has no position."""
@@ -60,16 +60,17 @@ class Follower:
         self.unseen_s = self.unseen_s + step_s
         self.prediction = self.filter.predict()
 
-    def correct(self, spots: Spots, hints: Indices, given: Indices) -> None:
-        """Once after each `advance`, and once at the start."""
+    def correct(self, spots: Spots, hints: Indices, given: Indices, barred: Flags | None = None) -> None:
+        """Once after each `advance`, and once at the start. `barred` (markers, spots) cannot be matched."""
         pointed = np.where(given != UNSEEN, given, hints)
         if jolted(self.prediction, spots, pointed):
             self.filter.loosen()
             self.prediction = self.filter.predict()
-        least = np.where(
-            self.known, np.where(self.unseen_s < _BLINK_S, FAINTEST_LIKENESS, SURE_LIKENESS), np.inf
-        )
-        self._take(*match(self.prediction, spots, least, hints, given))
+        # A vague view fits any gate, so a marker that was hidden comes back only on a clear one.
+        eligible = self.known[:, None] & ((self.unseen_s < _BLINK_S)[:, None] | spots.clear)
+        if barred is not None:
+            eligible &= ~barred
+        self._take(*match(self.prediction, spots, eligible, hints, given))
 
     def adopt(self, spots: Spots, spot_of: Indices) -> None:
         """Take up further markers of the frame that was just corrected."""

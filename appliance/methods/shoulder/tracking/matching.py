@@ -6,7 +6,7 @@ markers could claim waits until the others have fixed the pose, and each match m
 
 import numpy as np
 
-from appliance.methods.shoulder.tracking.body import Indices
+from appliance.methods.shoulder.tracking.body import Flags, Indices
 from appliance.methods.shoulder.tracking.candidates import UNSEEN
 from appliance.methods.shoulder.tracking.motion import Innovation, Prediction, innovate, marker_blocks
 from appliance.methods.shoulder.tracking.spots import Spots
@@ -23,14 +23,14 @@ _PLAIN_M = 0.009
 
 
 def match(
-    prediction: Prediction, spots: Spots, least_likeness: Array, hints: Indices, given: Indices
+    prediction: Prediction, spots: Spots, eligible: Flags, hints: Indices, given: Indices
 ) -> tuple[Indices, Innovation]:
-    """Each marker's spot. `given` ones are kept, and `hints` are where the optical flow led."""
+    """Each marker's spot among the (markers, spots) eligible. `given` are kept, and `hints` are the flow's."""
     spot_of = given.copy()
     if np.count_nonzero(given != UNSEEN) in (len(spots), len(given)):
         return spot_of, _consistent(prediction, spots, spot_of, given)
     squared_m = np.square(spots.positions_m - prediction.positions_m[:, None]).sum(axis=2)
-    allowed = (spots.likeness >= least_likeness[:, None]) & (squared_m < _FARTHEST_M**2)
+    allowed = eligible & (squared_m < _FARTHEST_M**2)
     markers, chosen = np.nonzero(allowed & (squared_m < _PLAIN_M**2))
     if max(hints.max(), given.max()) == UNSEEN and len(set(chosen)) == len(set(markers)) == len(spots):
         spot_of[markers] = chosen
@@ -60,14 +60,14 @@ def jolted(prediction: Prediction, spots: Spots, spot_of: Indices) -> bool:
     return np.count_nonzero(costs > GATE) >= 2
 
 
-def _strike(allowed: np.ndarray, spot_of: Indices) -> None:
+def _strike(allowed: Flags, spot_of: Indices) -> None:
     taken = spot_of != UNSEEN
     allowed[taken] = False
     allowed[:, spot_of[taken]] = False
 
 
 def _claim(
-    spot_of: Indices, allowed: np.ndarray, hints: Indices, positions_m: Array, blocks: Array, spots: Spots
+    spot_of: Indices, allowed: Flags, hints: Indices, positions_m: Array, blocks: Array, spots: Spots
 ) -> bool:
     """Give each marker the spot for which neither has a close rival. Says whether any was given."""
     markers, chosen = np.nonzero(allowed)

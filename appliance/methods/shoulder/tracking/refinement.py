@@ -20,7 +20,7 @@ from appliance.samples import Array
 
 _LAG = 90
 """The fewest frames that the smoother looks ahead."""
-_ASTRAY_M = 0.06
+_ASTRAY_M, _STRANGER_M = 0.06, 0.012
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,9 @@ def refine(body: Body, camera: Camera, sightings: Sequence[Sighting]) -> Paths:
     shape = (len(sightings), len(body.names))
     time_s = np.array([sighting.time_s for sighting in sightings])
     paths = Paths(time_s, np.full((*shape, 3), np.nan), np.zeros(shape, bool))
-    placed = np.zeros(shape, bool)
+    placed, awaited = np.zeros(shape, bool), np.zeros(shape[1], bool)
+    forward = np.zeros(shape, bool)
+    """Where a marker is never seen again, so that only the forward pass knows its place."""
     smoother, follower = _Smoother(paths.positions_m), None
     coasted: dict[int, Flags] = {}
     for index, sighting in reversed(list(enumerate(sightings))):
@@ -51,22 +53,29 @@ def refine(body: Body, camera: Camera, sightings: Sequence[Sighting]) -> Paths:
             assert sighting.posture
             smoother.flush()
             coasted.clear()
+            awaited = stands.copy()
             learnt = stands & np.isfinite(sighting.positions_m[:, 0]) | (given != UNSEEN)
             follower = Follower(body, sighting.posture, learnt, sighting.time_s)
         if follower is None:
             continue
-        follower.correct(spots, follower.nothing, given)
+        # The forward pass knew where a marker was before it vanished, and so which spots are strangers.
+        apart_m = np.abs(spots.positions_m - sighting.positions_m[:, None]).max(axis=2)
+        follower.correct(spots, follower.nothing, given, stands[:, None] & (apart_m > _STRANGER_M))
         if follower.lost:
             follower = None
             continue
         smoother.add(index, follower.prediction, follower.innovation, follower.filter.transition)
         paths.seen[index] = follower.seen
+        awaited &= ~follower.seen
+        forward[index] = awaited & stands
         # A frame with too few markers counts only once the track has been taken up beyond it.
         coasted[index] = follower.placed | (follower.known & stands & (sighting.sd_m < VAGUEST_SD_M))
         while follower.held and coasted:
             frame, flags = coasted.popitem()
             placed[frame] = flags
     smoother.flush()
+    for index in np.flatnonzero(forward.any(axis=1)).tolist():
+        paths.positions_m[index, forward[index]] = sightings[index].positions_m[forward[index]]
     paths.positions_m[~placed], paths.seen[~placed] = np.nan, False
     return paths
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from appliance.geometry.camera import Camera
 from appliance.geometry.rotations import unit
@@ -23,6 +24,7 @@ FAINTEST_LIKENESS, SURE_LIKENESS = 0.1, 0.4
 NEAREST_M, FARTHEST_M = 0.3, 2.2
 """Where markers are looked for. Farther away, a marker is under four pixels wide."""
 
+_CLEAR_SD_M = 0.003
 _SAME_SPOT_M = 0.009
 
 
@@ -42,6 +44,11 @@ class Spots:
     @property
     def likeness(self) -> Array:
         return self.table[:, LIKENESS]
+
+    @property
+    def clear(self) -> NDArray[np.bool_]:
+        """Those that are like a marker, and whose centre is well seen."""
+        return (self.likeness >= SURE_LIKENESS) & (self.table[:, SIDEWAYS_SD] < _CLEAR_SD_M)
 
     def mirrored(self) -> "Spots":
         flip, table = np.array([-1, 1, 1]), self.table.copy()
