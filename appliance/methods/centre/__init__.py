@@ -41,4 +41,14 @@ SPEC = MethodSpec(
     },
     build=_build,
     exercise_angles={"swing": "Swing"},
+    placing=(
+        "Tape the FIXED marker to the flat top of the shoulder, standing up and facing outwards.",
+        "Strap the MOVING marker flat to the outer upper arm, about 15 cm below the shoulder.",
+        "Smooth the grid sticker upright onto the side of the shoulder, its middle over the joint.",
+        "Seat the person side-on to the camera, 60 cm from it, with the camera level with the shoulder.",
+    ),
+    certainty="On rendered videos the centre lay within 1 mm of the true axis. The camera has not been checked "
+    "on people. The uncertainty leaves out skin that slides in step with the swing, and in published studies "
+    "a shoulder's centre found from movement lay about 2 cm from the one on a scan. "
+    "Repeat the trial to see its spread.",
 )

@@ -129,13 +129,17 @@ def _is_wide(cluster: Array) -> bool:
 
 
 def _segment(first_shape: Array, positions: Array) -> Segment:
-    """With the cluster's mean shape, and the noise that remains about it."""
+    """With the cluster's mean shape, and the noise from frame to frame.
+
+    What changes slowly is skin, which mostly moves the cluster as a whole. The fit learns that as slack.
+    """
     local = transform_points(invert_pose(fit_pose(first_shape, positions)), positions)
     known = np.isfinite(local).all(axis=2, keepdims=True)
     shape = own_shape((np.where(known, local, 0).sum(axis=0) + first_shape) / (known.sum(axis=0) + 1))
     poses = fit_pose(shape, positions)
     freedom = np.maximum(3 * known.sum(axis=(1, 2)) - 6, 0).sum()
-    noise = np.sqrt(np.nansum((transform_points(poses, shape) - positions) ** 2) / max(freedom, 1))
+    changes = np.diff(transform_points(poses, shape) - positions, axis=0)
+    noise = np.sqrt(np.nansum(changes**2) / (2 * max(freedom, 1)))
     return Segment(Sightings(shape, positions, max(float(noise), _LEAST_NOISE_M)), poses[:, None])
 
 

@@ -16,14 +16,14 @@ from appliance.samples import Array
 _MOST_MISFIT_M = 0.0005
 _RANGE_SD = 0.005
 """Of the sticker's range against the markers', as a share: a label never lies quite as the model does."""
-_READING_SD_M = 0.00015
+_READING_SD_M = 0.0001
 _SKIN_FROM_CENTRE_M = (-0.03, 0.14)
 _MOST_OBLIQUE_RAD = np.radians(30)
 
 _NO_STICKER = Notice(
     "no_sticker",
     "No grid sticker was seen, so the hinge's place is only drawn on the picture. To get it in millimetres, "
-    "put the sticker from `kinebox print` over the joint.",
+    "put the sticker from `kinebox print` over the joint. If it is there, bring the camera closer.",
     doubt=False,
 )
 _CREASED = Notice(

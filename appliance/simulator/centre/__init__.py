@@ -46,7 +46,8 @@ def simulate(seed: int = 0, **options: Any) -> Scene:
         "repetitions": chosen.swings if chosen.swing_deg else 0,
         "axes": trunk[:, :3, 2],
         "swing_deg": np.degrees(patient.swing_rad(time_s)),
-        "grid_mm": patient.hinge_on_sticker_mm(),
+        "grid_mm": patient.hinge_on_sticker_mm(patient.axis_swung(time_s)),
+        "intended_grid_mm": patient.hinge_on_sticker_mm(np.array([0, 0, 1.0])),
         "corners_px": studio.camera.project(patient.marker_corners(time_s)),
     }
     truth = Points(time_s, ("centre",), trunk[:, None, :3, 3])

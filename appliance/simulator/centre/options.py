@@ -13,6 +13,7 @@ class Options(Settings):
     swing_deg: float = Field(60.0, ge=0, description="How far.")
     period_s: float = Field(2.4, gt=0, description="How long one swing takes.")
     wobble_deg: float = Field(2.0, ge=0, description="How far the arm leaves its plane, and turns in it.")
+    jiggle_mm: float = Field(0.0, ge=0, description="How far soft tissue moves each marker to and fro.")
     rate_hz: float = Field(25.0, gt=0, description="Frames a second.")
     size: tuple[int, int] = Field((1280, 720), description="The picture's width and height.")
     field_of_view_deg: float = Field(55.0, gt=0, description="Across the picture.")

@@ -18,6 +18,8 @@ UPRIGHT = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
 
 _REST_S = 0.8
 _FACING_OUT = np.diag([1.0, -1, -1])
+_JIGGLE_PACE = 4.0
+"""How many times faster than the trunk's sway."""
 _SKIN_FOLLOWS = 0.3
 """The share of the swing by which the skin over the joint turns."""
 
@@ -64,6 +66,8 @@ class Patient:
         """(times, 2, 4, 3) in the world."""
         options = self._options
         poses = np.stack([self.trunk(time_s), self.arm(time_s)], axis=1) @ self._mounts
+        jiggle = options.jiggle_mm / 1000 * self._waves(_JIGGLE_PACE * time_s)[:, :6]
+        poses[..., :3, 3] += jiggle.reshape(-1, 2, 3)
         slipped = np.clip((time_s - self.duration_s / 2) / options.slip_over_s + 0.5, 0, 1)[:, None]
         turn = matrix_from_rotvec(slipped * [0, 0, np.radians(options.slip_deg)])
         k = int(options.slipping == "moving")
@@ -85,10 +89,16 @@ class Patient:
         half_angle = np.arcsin(np.abs(chords[..., 2:]) / length)
         return 1000 * chords[..., :2] / np.cos(half_angle) / np.sinc(half_angle / np.pi) + GRID_MM / 2
 
-    def hinge_on_sticker_mm(self) -> Array:
-        """(2,) where the axis meets the skin."""
+    def axis_swung(self, time_s: Array) -> Array:
+        """(3,) in the trunk's frame: the direction that the arm turned least. Wobble tilts it from z."""
+        trunk_from_arm = self.trunk(time_s)[:, :3, :3].mT @ self.arm(time_s)[:, :3, :3]
+        axis = np.linalg.svd(trunk_from_arm.mean(axis=0))[0][:, 0]
+        return axis if axis[2] > 0 else -axis
+
+    def hinge_on_sticker_mm(self, axis: Array) -> Array:
+        """(2,) where this (3,) axis through the centre meets the skin."""
         rotation, shift = self._trunk_from_skin[:3, :3], self._trunk_from_skin[:3, 3]
-        return self.sticker_mm((np.array([0, 0, 1.0]) - shift) @ rotation, -rotation[2])
+        return self.sticker_mm((axis - shift) @ rotation, -axis @ rotation)
 
     def _waves(self, time_s: Array) -> Array:
         return np.sin(np.outer(time_s, self._rates) + self._phases)

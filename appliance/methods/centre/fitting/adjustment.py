@@ -20,9 +20,11 @@ _LEAST_SLACK = np.array([5e-5] * 3 + [np.radians(0.1)] * 2) ** 2
 """Variances of the five conditions, in m² and rad²."""
 _TAIL_DEGREES = 8.0
 """Of the Student distribution that takes the weight off a bad frame."""
-INDEPENDENT_FRAMES = 25
+INDEPENDENT_FRAMES = 80
 """Errors that follow the swing return with every swing, so a recording is worth this many frames at most."""
 _STEPS = 12
+_SEEMING_WOBBLE_RAD = np.radians(0.6)
+"""Errors in the markers' tilt make a perfect hinge seem to wobble by up to this."""
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,6 @@ class Adjustment:
     """(times, 2, 4, 4)."""
     gaps: Array
     """(times, 3) between the segments' centres in the world, were each posed by its own sightings alone."""
-    wobble_rad: float
-    """How far the segments' axes part, beyond what noise explains."""
     cost: float
     """Minus twice the log likelihood, by which fits to the same sightings compare."""
     information: Array
@@ -44,6 +44,8 @@ class Adjustment:
     """(times, 10) each frame's share of their right side, at the solution."""
     pin: Array
     """(10, 10) the anchor's share."""
+    pin_firmness: float
+    """How many times more the anchor weighs than its own uncertainty warrants."""
 
 
 def adjust(sightings: tuple[Sightings, Sightings], poses: Array, joint: Joint, anchor: Anchor) -> Adjustment:
@@ -54,12 +56,13 @@ def adjust(sightings: tuple[Sightings, Sightings], poses: Array, joint: Joint, a
         conditions, by_pose, by_joint = _conditions(joint, poses)
         misclosure = conditions + (by_pose @ own_steps[..., None])[..., 0]
         gain = covariance @ by_pose.mT
-        precision = np.linalg.inv(by_pose @ gain + np.diag(slack))
-        surprise = np.einsum("ti,tij,tj->t", misclosure, precision, misclosure)
-        weights = _robust_weights(surprise)
+        scatter = by_pose @ gain + np.diag(slack)
+        precision = np.linalg.inv(scatter)
+        weights = _robust_weights(misclosure[:, _GAP], scatter[:, _GAP, _GAP])
         weighted = weights[:, None, None] * by_joint.mT @ precision
         information = weighted @ by_joint
-        pin, pin_pull = _pin(joint, anchor, redundancy(len(poses)))
+        firmness = _pin_firmness(slack)
+        pin, pin_pull = _pin(joint, anchor, firmness * redundancy(len(poses)))
         restraint = _lever_restraint(poses, gain @ precision)
         pull = pin_pull + restraint.sum(axis=0) - np.einsum("tij,tj->i", weighted, misclosure)
         step = np.linalg.solve(information.sum(axis=0) + pin, pull)
@@ -71,8 +74,7 @@ def adjust(sightings: tuple[Sightings, Sightings], poses: Array, joint: Joint, a
         slack = _learn_slack(slack, forces, precision, weights)
     cost = np.sum(_robust_cost(misfit) - np.linalg.slogdet(precision)[1])
     pulls = restraint - (weighted @ misclosure[..., None])[..., 0]
-    wobble = float(np.sqrt(slack[_WOBBLE].sum()))
-    return Adjustment(joint, poses, misclosure[:, _GAP], wobble, float(cost), information, pulls, pin)
+    return Adjustment(joint, poses, misclosure[:, _GAP], float(cost), information, pulls, pin, firmness)
 
 
 def redundancy(frames: int) -> float:
@@ -127,6 +129,11 @@ def _lever_restraint(poses: Array, gain: Array) -> Array:
     return np.pad(in_segments, ((0, 0), (0, 4)))
 
 
+def _pin_firmness(slack: Array) -> float:
+    """Only a true wobble shows where along the axis the centre lies. A seeming one would mislead."""
+    return float(1 + (_SEEMING_WOBBLE_RAD**2 / slack[_WOBBLE].sum()) ** 3)
+
+
 def _pin(joint: Joint, anchor: Anchor, weight: float) -> tuple[Array, Array]:
     """The normal equations that draw the centre along its axis, to the point nearest to the anchor."""
     offset, axis = joint.centres[1] - anchor.point, joint.axes[1]
@@ -140,8 +147,10 @@ def _moved(joint: Joint, step: Array) -> Joint:
     return Joint(joint.centres + step[:6].reshape(2, 3), axes)
 
 
-def _robust_weights(surprise: Array) -> Array:
-    conditions = len(_FIRST_SLACK)
+def _robust_weights(gaps: Array, scatter: Array) -> Array:
+    """By the gaps alone: the frames furthest from the swing's plane say most about a ball joint."""
+    conditions = gaps.shape[1]
+    surprise = np.sum(gaps * np.linalg.solve(scatter, gaps[..., None])[..., 0], axis=1)
     scale = max(1.0, float(np.median(surprise)) / conditions)
     return (_TAIL_DEGREES + conditions) / (_TAIL_DEGREES + surprise / scale)
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from appliance.methods.centre.fitting.adjustment import tangents
+from appliance.methods.centre.fitting.joint import HINGE_WOBBLE_RAD, relative_poses
 from appliance.methods.centre.fitting.solving import JointFit
 from appliance.samples import Array
 
@@ -29,7 +30,7 @@ class Slip:
 
 def find_slip(time_s: Array, swing_rad: Array, fit: JointFit) -> Slip:
     """The step or drift, in either segment's frame, that best explains the gaps."""
-    known = np.linalg.qr(np.column_stack([np.ones_like(swing_rad), np.cos(swing_rad), np.sin(swing_rad)]))[0]
+    known = np.linalg.qr(_posture_terms(swing_rad, fit))[0]
     moments = time_s[np.linspace(0, len(time_s) - 1, _STEP_TIMES + 2).astype(int)[1:-1]]
     changes = np.column_stack([(time_s - time_s[0]) / np.ptp(time_s), time_s[:, None] >= moments])
     novel = changes - known @ (known.T @ changes)
@@ -47,3 +48,11 @@ def find_slip(time_s: Array, swing_rad: Array, fit: JointFit) -> Slip:
             (explained[best], Slip(size, float(rest.std()), float(moments[best - 1]) if best else None))
         )
     return max(found, key=lambda pair: pair[0])[1]
+
+
+def _posture_terms(swing_rad: Array, fit: JointFit) -> Array:
+    """(times, terms) that skin may follow. A ball joint has two more angles than the swing."""
+    aside = relative_poses(fit.poses)[:, :3, :3] @ fit.joint.axes[1] @ tangents(fit.joint.axes[0])
+    is_ball = np.sqrt(aside.var(axis=0).sum()) > HINGE_WOBBLE_RAD
+    terms = np.column_stack([np.ones_like(swing_rad), np.cos(swing_rad), np.sin(swing_rad)])
+    return np.hstack([terms, aside]) if is_ball else terms

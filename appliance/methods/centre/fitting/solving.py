@@ -8,6 +8,7 @@ import numpy as np
 from appliance.methods.centre.fitting.adjustment import Adjustment, adjust, redundancy, tangents
 from appliance.methods.centre.fitting.joint import Anchor, Joint, MotionSums, relative_poses
 from appliance.methods.centre.fitting.sightings import Sightings
+from appliance.methods.centre.fitting.swing import swing_angles
 from appliance.samples import Array
 
 _TRIAL_FRAMES = 100
@@ -17,6 +18,7 @@ _WOBBLE_SD_RAD = np.radians(4)
 """How loosely a frame's poses must agree with the joint, when its mirror poses are compared."""
 _DECISIVE_COST = 10.0
 _BLOCKS = 10
+_EXTRA_VARIANCE_ALONG = 1.0
 
 
 @dataclass(frozen=True)
@@ -101,15 +103,33 @@ def _off_axis_m(fit: Adjustment, rival: Adjustment) -> float:
 
 
 def _covariance(fit: Adjustment) -> Array:
-    """What noise that never averages out would do, plus how much stretches of the recording disagree."""
-    inverse = np.linalg.inv(fit.information.sum(axis=0) + fit.pin)
-    pulls = np.array(
-        [block.sum(axis=0) for block in np.array_split(fit.pulls - fit.pulls.mean(axis=0), _BLOCKS)]
+    """What noise that never averages out would do, plus how much parts of the recording disagree.
+
+    Parts are stretches of time, or of the swing: an error that returns with every swing shows only in those.
+    """
+    information = fit.information.sum(axis=0)
+    inverse = np.linalg.inv(information + fit.pin)
+    moves = (fit.pulls - fit.pulls.mean(axis=0)) @ inverse
+    by_angle = np.argsort(swing_angles(fit.joint.axes[0], relative_poses(fit.poses)))
+    parts = max(
+        (
+            np.array([part.sum(axis=0) for part in np.array_split(rows, _BLOCKS)])
+            for rows in (moves, moves[by_angle])
+        ),
+        key=lambda shifts: np.sum(np.cross(shifts[:, :3], fit.joint.axes[0]) ** 2),
     )
-    whole = redundancy(len(fit.poses)) * inverse + inverse @ pulls.T @ pulls @ inverse
+    repeats = redundancy(len(fit.poses))
+    whole = _stretched_along(fit.joint.axes[0], repeats * inverse @ information @ inverse + parts.T @ parts)
+    whole += repeats * fit.pin_firmness * inverse @ fit.pin @ inverse
     wanted = np.zeros((6, 10))
     wanted[:3, :3], wanted[3:, 6:8] = np.eye(3), tangents(fit.joint.axes[0])
     return wanted @ whole @ wanted.T
+
+
+def _stretched_along(axis: Array, covariance: Array) -> Array:
+    """Only the wobble shows the centre's place along the axis, and it has fewer cycles than the swing."""
+    column = covariance[:, :3] @ axis
+    return covariance + _EXTRA_VARIANCE_ALONG * np.outer(column, column) / (axis @ column[:3])
 
 
 def facing(fit: JointFit, direction: Array) -> JointFit:

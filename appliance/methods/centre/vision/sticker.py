@@ -9,8 +9,9 @@ from appliance.methods.centre.vision.regions import Image, MarkerSearch, grey_re
 from appliance.samples import Array
 
 LEAST_NODES = 40
-_REACH_MM = 190.0
-"""How far from the fixed marker the sticker is looked for."""
+_BETWEEN_MM = 72.0
+_REACH_MM = 230.0
+"""How far from the line between the markers, and from the moving one, the sticker is looked for."""
 _SEARCH_PX_PER_MM = 2.6
 _NODE_PX_PER_MM = 3.2
 """The scales to which the image is brought, whatever the camera's own."""
@@ -30,7 +31,11 @@ class StickerFinder:
     def find(self, image: Image, markers: Array, marker_mm: float) -> Array | None:
         """(nodes, 2) pixels in the order of `grid_nodes_mm`, NaN where unseen, near two (2, 4, 2) markers."""
         px_per_mm = side_px(markers[0]) / marker_mm
-        tags = self._tags(image, markers.mean(axis=1), px_per_mm)
+        fixed, moving = markers.mean(axis=1)
+        # The joint usually lies between the markers, and that much smaller region is tried first.
+        tags = self._tags(image, np.array([fixed, moving]), _BETWEEN_MM, px_per_mm) or self._tags(
+            image, moving[None], _REACH_MM, px_per_mm
+        )
         if not tags:
             return None
         tags_mm, tags_px = (
@@ -45,11 +50,8 @@ class StickerFinder:
         nodes = _grow(_zoomed(grey, zoom), tags_mm, (tags_px - origin + 0.5) * zoom - 0.5)
         return (nodes + 0.5) / zoom - 0.5 + origin if np.isfinite(nodes[:, 0]).sum() >= LEAST_NODES else None
 
-    def _tags(self, image: Image, middles: Array, px_per_mm: float) -> dict[int, Array]:
-        """The joint lies between the two markers."""
-        apart = middles[1] - middles[0]
-        far = middles[0] + apart * min(1.0, _REACH_MM * px_per_mm / float(np.linalg.norm(apart)))
-        grey, origin = grey_region(image, np.array([middles[0], far]), 1.2 * GRID_MM * px_per_mm)
+    def _tags(self, image: Image, near: Array, margin_mm: float, px_per_mm: float) -> dict[int, Array]:
+        grey, origin = grey_region(image, near, margin_mm * px_per_mm)
         zoom = _SEARCH_PX_PER_MM / px_per_mm
         return {
             tag_id: (corners + 0.5) / zoom - 0.5 + origin
