@@ -17,6 +17,7 @@ from appliance.methods.base import Setup
 from appliance.methods.result import Measure
 from appliance.outputs.report.page import report_html
 from appliance.runtime.pipeline import Outcome
+from appliance.runtime.repeats import with_repeats
 from appliance.runtime.visits import left_against_right
 
 SUMMARY_SCHEMA = 1
@@ -38,7 +39,7 @@ def write_result(
     `extra` adds keys to the summary. `history` holds the person's earlier summaries, oldest
     first. Without `images`, no picture of the patient is stored.
     """
-    summary = summarise(outcome, id or uuid.uuid4().hex) | jsonable(extra or {})
+    summary = with_repeats(summarise(outcome, id or uuid.uuid4().hex) | jsonable(extra or {}), history)
     if sides := left_against_right(summary, history):
         summary["left_right"] = jsonable(sides)
     folder.mkdir(parents=True, exist_ok=True)

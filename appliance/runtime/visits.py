@@ -1,6 +1,7 @@
 """A result beside the same person's earlier ones: the trend, and left against right."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
 from appliance.clinical.symmetry import symmetry_percent
@@ -8,6 +9,8 @@ from appliance.clinical.symmetry import symmetry_percent
 Summary = Mapping[str, Any]
 
 _OTHER_SIDE = {"left": "right", "right": "left"}
+_SITTING = timedelta(minutes=30)
+"""Trials this close together are taken to share one sticker and one placing of the markers."""
 _SIZES = ("repetition_range", "peak_speed")
 """With the names that end in `_range` or `_max`, the measures whose sides have a meaningful ratio."""
 
@@ -44,6 +47,26 @@ def left_against_right(summary: Summary, history: Sequence[Summary]) -> dict[str
             is_size = name in _SIZES or name.endswith(("_range", "_max"))
             measures[name] = pair | {"symmetry_percent": symmetry_percent(**pair) if is_size else None}
     return {"other_id": other["id"], "other_date": visit_date(other), "measures": measures}
+
+
+def repeated_trials(summary: Summary, history: Sequence[Summary]) -> list[Summary]:
+    """This trial and the earlier ones of its sitting that give a place in the same frame."""
+    frame = summary["details"].get("place", {}).get("frame")
+    earlier = {
+        visit["id"]: visit
+        for visit in comparable_visits(summary, history, summary["subject"]["side"])
+        if visit["details"].get("place", {}).get("frame") == frame and _same_sitting(summary, visit)
+    }
+    return [*earlier.values(), summary] if frame else []
+
+
+def _same_sitting(summary: Summary, visit: Summary) -> bool:
+    """A recording does not say when it was made, so whoever names it vouches for it."""
+    starts = summary.get("started_at"), visit.get("started_at")
+    if not all(starts):
+        return True
+    ours, theirs = (datetime.fromisoformat(str(start)) for start in starts)
+    return abs(ours - theirs) <= _SITTING
 
 
 def visit_date(summary: Summary) -> str:
