@@ -1,0 +1,96 @@
+"""From rendered pixels to the hinge's place."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from appliance.methods.centre.settings import CentreSettings
+from appliance.methods.centre.vision.sticker import StickerFinder
+from appliance.methods.centre.vision.tracker import MarkerTracker
+from appliance.runtime.pipeline import measure
+from tests.methods.centre.scenes import codes, rendered, run, with_samples, with_settings
+from tests.methods.centre.scoring import grid_error_mm, off_axis_mm, varied_scene
+from tests.support import cut_short
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_grid_position_is_where_the_axis_meets_the_skin(seed):
+    scene, recording = varied_scene(seed)
+    result = measure(recording).result
+    assert result.quality == "good"
+    assert grid_error_mm(result, scene) <= 1.5
+
+
+def test_the_still_has_its_cross_on_the_hinge():
+    scene = rendered()
+    result = measure(scene.recording).result
+    close_up = result.images["still"][:720, 720:].astype(int)
+    cross = np.argwhere(close_up[..., 2] - close_up[..., 1] > 150)
+    assert np.abs(cross.mean(axis=0) - 360).max() < 2
+    skin = scene.truth.positions_m[0, 0] + 0.047 * scene.facts["axes"][0]
+    true_px = scene.recording.setup.cameras["cam"].project(skin)
+    assert np.linalg.norm(result.details["still"]["hinge_px"] - true_px) < 4
+
+
+def test_the_sticker_is_found_when_it_is_not_between_the_markers():
+    scene = rendered()
+    fixed, moving = scene.facts["corners_px"][0]
+    image = next(scene.recording.samples()).image
+    below = fixed - fixed.mean(axis=0) + moving.mean(axis=0) + (-100, 40)
+    usual, found = (StickerFinder().find(image, np.array([f, moving]), 32.5) for f in (fixed, below))
+    assert np.nanmax(np.abs(found - usual)) < 0.5
+
+
+def test_stored_detections_replay_to_the_same_numbers_and_live_is_causal():
+    recording = rendered(sticker=True).recording
+    whole, _, readings = run(recording)
+    replayed = measure(with_samples(recording, readings))
+    assert replayed.result.measures == whole.result.measures
+    early = measure(cut_short(recording, 3)).live.positions_m
+    assert np.isfinite(early[-1]).all()
+    np.testing.assert_array_equal(early, whole.live.positions_m[: len(early)])
+
+
+@pytest.mark.parametrize(
+    "dictionary", ["5X5_100", "7X7_1000", "ARUCO_ORIGINAL", "tag36h11", "DICT_APRILTAG_16h5"]
+)
+def test_any_dictionary_is_tracked_to_a_fraction_of_a_pixel(dictionary):
+    scene = rendered(dictionary=dictionary, sticker=False, swings=1, rate_hz=15)
+    tracker = MarkerTracker(CentreSettings(dictionary=dictionary).dictionary, (0, 1))
+    corners = np.array([tracker.track(frame.image, frame.time_s) for frame in scene.recording.samples()])
+    assert np.sqrt(np.mean((corners - scene.facts["corners_px"]) ** 2)) < 0.15
+
+
+@pytest.mark.parametrize("marker", ["fixed", "moving"])
+def test_a_hidden_marker_is_asked_for_and_found_again(marker):
+    scene = rendered(sticker=False, hidden_s={marker: (2.95, 3.95)})
+    outcome, estimates, _ = run(scene.recording)
+    assert {estimate.prompt for estimate in estimates[30:40]} == {f"show_{marker}"}
+    assert estimates[44].prompt == "swing"
+    assert off_axis_mm(outcome.result.points, scene).mean() < 1
+
+
+def test_a_missing_marker_is_named():
+    result = measure(cut_short(rendered(sticker=False, hidden_s={"moving": (0, 99)}).recording, 2.5)).result
+    assert result.failed
+    assert "MOVING marker (id 1)" in result.headline
+    assert "FIXED" not in result.headline
+
+
+def test_a_wrong_id_is_answered_with_the_one_seen():
+    result = measure(cut_short(with_settings(rendered(sticker=False).recording, moving_id=7), 2.5)).result
+    assert result.failed
+    assert "It did see id 1" in result.headline
+
+
+def test_a_mirroring_camera_is_named():
+    recording = cut_short(rendered(sticker=False).recording, 1)
+    frames = [replace(frame, image=frame.image[:, ::-1].copy()) for frame in recording.samples()]
+    assert codes(measure(with_samples(recording, frames)).result) == {"image_mirrored"}
+
+
+def test_a_wrong_marker_size_is_noticed_from_the_sticker():
+    result = measure(with_settings(rendered().recording, marker_mm=40)).result
+    assert result.quality != "good"
+    assert "sizes_disagree" in codes(result)
