@@ -35,13 +35,13 @@ SPEC = MethodSpec(
     exercise_angles={"flexion": "Forward bend", "side_bend": "Side bend", "twist": "Twist"},
     resources={"model": "tape_model"},
     placing=(
-        "Cut the tape so that each end is a row of two holes. Stick its top on the bump at the base of the neck.",
-        "Lay it down the spine without stretching it, to the dimples of the pelvis. Keep both ends uncovered.",
+        "Cut the tape so that each end is a row of two holes. Stick its top on the bump below the neck.",
+        "Lay it down the spine, unstretched, to the dimples of the pelvis. Keep both ends uncovered.",
         "Stand the person 1.5 to 2 m from two or more calibrated cameras, back towards them.",
     ),
     subject_keys=(),
-    certainty="These numbers describe the skin over the spine, not the vertebrae, and are not Cobb angles. On "
-    "rendered images the tape's holes were found to about 1 mm. The method has not been tried on real tape or "
-    "on people.",
+    certainty="These numbers describe the skin over the spine, not the vertebrae, and are not Cobb angles. "
+    "On rendered images the tape's holes were found to about 1 mm. The method has not been tried on real "
+    "tape or on people.",
     exports=("trc", "c3d"),
 )

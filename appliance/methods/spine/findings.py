@@ -1,0 +1,80 @@
+"""What went wrong in a recording, in words that say what to do."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from appliance.errors import NotMeasurableError
+from appliance.methods.result import Notice
+from appliance.methods.spine.lattice import Flags
+from appliance.methods.spine.rig import Rig
+from appliance.methods.spine.tracking.tracker import Tracker
+
+NO_TAPE = (
+    "No perforated tape was found. Turn the back to the cameras, so that at least two see the tape "
+    "sharply and in good light."
+)
+ONE_END = Notice(
+    "end_hidden",
+    "One end of the tape was hidden, so its rows were counted from the other alone and may be two out. "
+    "Move hair and clothes away from both ends.",
+)
+
+
+def refusal(tracker: Tracker, rig: Rig, paired: bool) -> NotMeasurableError:
+    """Why no row could be numbered."""
+    seen, rows = tracker.longest_seen(), tracker.rows
+    if not paired:
+        message = "No two cameras gave frames at the same time. Check that they record together."
+        return NotMeasurableError("no_common_frames", message)
+    if rows and seen > rows:
+        message = f"The tape has at least {seen} rows, not {rows}. Correct the setting rows, or leave it out."
+        return NotMeasurableError("rows_differ", message)
+    if seen:
+        count = f"{seen} of the tape's {rows} rows" if rows else f"{seen} rows of the tape"
+        message = (
+            f"Only {count} were seen, and its ends could not be told, so the rows cannot be numbered. "
+            "Move hair and clothes away from both ends."
+        )
+        hint = " If they were bare, correct the setting rows: it counts from the top row of two holes."
+        return NotMeasurableError("ends_hidden", message + (hint if rows else ""))
+    if tracker.lying:
+        message = "The tape lay too flat to tell its top from its bottom. Start with the person upright."
+        return NotMeasurableError("not_upright", message)
+    if tracker.unmatched.sum() >= 2:
+        return NotMeasurableError("camera_moved", _mismatch(rig, tracker.unmatched))
+    return NotMeasurableError("no_tape", NO_TAPE)
+
+
+def camera_notices(tracker: Tracker, rig: Rig) -> Iterator[Notice]:
+    agreement = tracker.agreement
+    if agreement.ever_moved.any():
+        others = agreement.ever_agreed & ~agreement.ever_moved
+        # Two cameras can agree by chance, so it takes three to put the blame on another.
+        blame = "so it has probably moved" if others.sum() > 2 else "so one of these cameras has moved"
+        against = f"from {_names(rig, others)}" if others.any() else "from the others"
+        message = (
+            f"The tape as seen by {_names(rig, agreement.ever_moved)} lies apart {against}, {blame} since "
+            "calibration or runs out of step. Calibrate again."
+        )
+        yield Notice("camera_moved", message)
+    elif tracker.unmatched.sum() >= 2 and tracker.failed_searches > 2:
+        yield Notice("camera_moved", _mismatch(rig, tracker.unmatched))
+    if (blind := agreement.ever_faced & ~agreement.ever_agreed & ~agreement.ever_moved).any():
+        message = (
+            f"The tape faced {_names(rig, blind)}, which never saw it. Check that nothing blocks the view, "
+            "and calibrate again if it has been moved."
+        )
+        yield Notice("camera_blind", message)
+
+
+def _mismatch(rig: Rig, cameras: Flags) -> str:
+    return (
+        f"{_names(rig, cameras)} see holes, but do not agree on a tape of these sizes. Check row_pitch_mm and "
+        "dot_pitch_mm. If they are right, a camera has moved since calibration: calibrate again."
+    )
+
+
+def _names(rig: Rig, cameras: Flags) -> str:
+    *others, last = (f"'{rig.roles[index]}'" for index in np.flatnonzero(cameras))
+    return f"{', '.join(others)} and {last}" if others else last

@@ -1,0 +1,1 @@
+"""Following the lattice from one moment to the next."""

@@ -1,0 +1,65 @@
+"""Numbering the rows. The pattern repeats every two rows, so only the tape's ends can do that."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from appliance.methods.spine.lattice import Lattice
+from appliance.methods.spine.settings import FEWEST_ROWS
+from appliance.samples import Array
+
+_FEWEST_VOTES = 6
+_MAJORITY = 0.8
+
+
+@dataclass(frozen=True)
+class Anchor:
+    top: int
+    """The track's row that is the tape's row 0."""
+    rows: int
+    is_whole: bool
+    """Whether the track reaches both ends. If not, the numbers rest on the look of one end."""
+
+    @property
+    def lattice(self) -> Lattice:
+        """The whole tape, in the track's row numbers."""
+        return Lattice(self.top, self.top + self.rows - 1)
+
+
+class Ends:
+    """The cameras' votes on whether a track's first and last rows are the tape's."""
+
+    def __init__(self, lattice: Lattice, cameras: int) -> None:
+        self._lattice = lattice
+        self._for, self._against = np.zeros((2, cameras, 2))
+
+    @property
+    def rows_seen(self) -> int:
+        """From the first row of two."""
+        return self._lattice.rows - self._lattice.first % 2
+
+    def vote(self, votes: Array) -> None:
+        """(cameras, 2)."""
+        self._for += votes > 0
+        self._against += votes < 0
+
+    def move_to(self, lattice: Lattice) -> None:
+        unmoved = [lattice.first == self._lattice.first, lattice.last == self._lattice.last]
+        self._lattice, self._for, self._against = lattice, self._for * unmoved, self._against * unmoved
+
+    def anchor(self, rows: int | None) -> Anchor | None:
+        """`rows` is the tape's length, where that is known."""
+        top = self._lattice.last - self.rows_seen + 1
+        if self.rows_seen == rows:
+            return Anchor(top, rows, True)
+        if self.rows_seen < FEWEST_ROWS or (rows is not None and self.rows_seen > rows):
+            return None
+        votes = self._for.sum(axis=0)
+        sure = (votes >= _FEWEST_VOTES) & (votes >= _MAJORITY * (votes + self._against.sum(axis=0)))
+        has_top, has_bottom = sure & (np.sum(self._for > 0, axis=0) >= 2)
+        if rows is None:
+            return Anchor(top, self.rows_seen, bool(has_bottom)) if has_top else None
+        if has_top == has_bottom:  # Two ends too close together: one is false, or else `rows` is.
+            return None
+        top = top if has_top else self._lattice.last - rows + 1
+        return Anchor(top, rows, False) if top % 2 == 0 else None

@@ -1,0 +1,114 @@
+"""Giving each expected hole its blob in each camera, and judging the outcome."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from appliance.geometry.rotations import unit
+from appliance.methods.spine.lattice import Flags, Lattice, Pattern
+from appliance.methods.spine.ribbon import fit_ribbon
+from appliance.methods.spine.rig import Rig, Views, square_distances
+from appliance.methods.spine.tracking.belief import Belief, Evidence
+from appliance.samples import Array
+
+SQUARELY = 0.4
+"""The cosine between the tape's normal and the way to a camera, above which its holes show clearly."""
+
+_GRAZING = 0.2
+_GATE_PITCHES = 0.42
+_NOISE_PX, _NOISE_M = 0.25, 0.00015
+_AREA_SHARES = (0.35, 2.0)
+_MATCHABLE_SD_M = 0.0045
+_EXPLAINED_SHARE = 0.85
+
+
+@dataclass(frozen=True)
+class Fit:
+    evidence: Evidence
+    matched: Flags
+    """(cameras, holes)."""
+    facing: Array
+    """(cameras, holes) cosines."""
+    near: Array
+    """(cameras,) how many blobs lie on the part of the tape that faces the camera."""
+    explained: Array
+    """How many of those lie at a hole."""
+    exact: Array
+    """How many do so within the calibration's tolerance."""
+    spills: bool
+    """Whether there seem to be more holes past an end, or where the belief is too vague to match them."""
+    miss_m: float
+    """The median distance of a matched ray from its hole."""
+
+    @property
+    def agreeing(self) -> Flags:
+        return (
+            (self.explained >= 4)
+            & (self.explained >= _EXPLAINED_SHARE * self.near)
+            & self.matched.any(axis=1)
+        )
+
+    @property
+    def is_sound(self) -> bool:
+        """A lattice that has slipped by a hole or by a row leaves blobs unexplained in every camera."""
+        clear = self.matched.sum(axis=1) >= 4
+        fitting = clear & (self.explained >= _EXPLAINED_SHARE * self.near)
+        return bool(fitting.sum() >= 2 and self.agreeing.any() and np.sum(self.evidence.views >= 2) >= 5)
+
+
+class Matcher:
+    def __init__(self, rig: Rig, pattern: Pattern) -> None:
+        self._rig, self._pattern = rig, pattern
+        self._cameras = np.arange(len(rig.roles))[:, None]
+
+    def fit(self, prior: Belief, sd: Array, guess: Array, views: Views, usable: Flags) -> Fit:
+        """Match loosely around `guess`, solve, and match tightly. `sd` is how well each hole was known."""
+        rig, lattice = self._rig, prior.lattice
+        normals = fit_ribbon(lattice, guess).normals()[lattice.row]
+        facing = np.sum(unit(rig.positions[:, None] - guess) * normals, axis=2)
+        matchable = (facing > _GRAZING) & (sd < _MATCHABLE_SD_M) & usable[:, None]
+        drift = views.lag_s[:, None, None] * prior.velocity
+        gate = _GATE_PITCHES * min(self._pattern.dot_pitch, self._pattern.row_pitch) * facing.clip(0.3)
+        points = guess
+        for softness in (4.0, 1.0):
+            places, depth = rig.project(points + drift)
+            distances = square_distances(places, views.plane)
+            chosen = self._cameras, distances.argmin(axis=2)
+            miss, tolerance = np.sqrt(distances.min(axis=2)) * depth, rig.tolerance[:, None] * depth
+            size = views.areas[chosen] * depth**2 / (np.pi / 4 * self._pattern.dot**2 * facing.clip(_GRAZING))
+            matched = matchable & (size > _AREA_SHARES[0]) & (size < _AREA_SHARES[1])
+            matched &= miss < np.minimum(gate, 1.5 * softness * tolerance + sd)
+            noise = np.hypot(_NOISE_PX * depth / rig.focal_px[:, None], _NOISE_M) / facing.clip(_GRAZING)
+            weights = matched / noise**2 / (1 + (2 * miss / (softness * tolerance)) ** 2)
+            evidence = self._evidence(rig.rays(views.plane[chosen]), weights, drift)
+            if softness > 1:
+                points = prior.mean_given(evidence)
+        nearest = self._cameras, distances.argmin(axis=1)
+        off, allowed = np.sqrt(distances.min(axis=1)) * depth[nearest], tolerance[nearest]
+        on_tape = (off < self._pattern.dot_pitch) & (facing[nearest] > SQUARELY)
+        near = on_tape & (sd < _MATCHABLE_SD_M)[nearest[1]]
+        spare = self._past_ends(lattice, points, views, off > 2 * allowed) + np.sum(on_tape & ~near, axis=1)
+        return Fit(
+            evidence,
+            matched,
+            facing,
+            *(np.sum(near & (off < limit), axis=1) for limit in (np.inf, 2 * allowed, allowed)),
+            spills=bool(np.sum(spare[usable] >= 2) >= 2),
+            miss_m=float(np.median(miss[matched])) if matched.any() else np.nan,
+        )
+
+    def _evidence(self, rays: Array, weights: Array, drift: Array) -> Evidence:
+        """Each ray holds its hole in the two directions across it."""
+        across = weights[..., None, None] * (np.eye(3) - rays[..., :, None] * rays[..., None, :])
+        pull = np.einsum("chij,chj->hi", across, self._rig.positions[:, None] - drift)
+        return Evidence(across.sum(axis=0), pull, np.sum(weights > 0, axis=0).astype(float))
+
+    def _past_ends(self, lattice: Lattice, points: Array, views: Views, unexplained: Flags) -> Array:
+        """(cameras,) how many unexplained blobs lie where the next two rows would."""
+        ribbon, rows = fit_ribbon(lattice, points), np.array([1.0, 2.0])
+        places, depth = self._rig.project(
+            np.concatenate([ribbon.beyond(end, rows, 0 * rows) for end in (0, -1)])
+        )
+        reach = 1.3 * self._pattern.dot_pitch / depth
+        close = (square_distances(places, views.plane) < reach[..., None] ** 2).any(axis=1)
+        return np.sum(close & unexplained, axis=1)

@@ -1,0 +1,125 @@
+"""One unbroken spell of following the tape, in which the rows keep their numbers."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from appliance.methods.spine.lattice import Flags, Lattice, Pattern
+from appliance.methods.spine.rig import Rig, Views
+from appliance.methods.spine.search.chain import Sighting, find_lattice
+from appliance.methods.spine.tracking.belief import TRUSTED_SD_M, Belief, Evidence
+from appliance.methods.spine.tracking.ends import Ends
+from appliance.methods.spine.tracking.matching import SQUARELY, Fit, Matcher
+from appliance.samples import Array
+
+LONGEST_GAP_S = 0.22
+"""After longer without a fit, the tape could have moved by two rows unnoticed."""
+
+_RETRY_S = 0.25
+_EAGER_S = 0.3
+_SLIDE_PITCHES = 0.7
+_FURTHEST_M = 0.08
+
+
+@dataclass(frozen=True)
+class Step:
+    """What the backward pass needs of one fitted moment."""
+
+    lattice: Lattice
+    points: Array
+    blocks: Array
+    evidence: Evidence
+    miss_m: float
+
+
+class Track:
+    def __init__(self, rig: Rig, pattern: Pattern, sighting: Sighting, time_s: float) -> None:
+        self._rig, self._pattern, self.matcher = rig, pattern, Matcher(rig, pattern)
+        self.belief = Belief.starting_at(sighting.lattice, time_s, sighting.points)
+        self.ends = Ends(sighting.lattice, len(rig.roles))
+        self.history: list[tuple[Views, Step | None]] = []
+        self.fits = 0
+        self.overflow: Sighting | None = None
+        """Set when rows show past the ends of a tape that seemed whole. The track must then end."""
+        self._start_s = self._searched_s = time_s
+
+    def follow(self, views: Views, votes: Array, usable: Flags, is_whole: bool) -> Fit | None:
+        """The fit of this moment, unless there is no sound one."""
+        before = self.belief
+        prior = before.predicted(views.time_s)
+        fit = self.matcher.fit(prior, before.sd, prior.points, views, usable)
+        if self._needs_search(fit, views.time_s, is_whole):
+            self._searched_s = views.time_s
+            sighting = find_lattice(self._rig, views, self._pattern, usable)
+            if sighting and (aligned := self._align(sighting, prior)):
+                lattice = before.lattice.union(aligned.lattice)
+                if is_whole and _longer(lattice, before.lattice):
+                    self.overflow = aligned
+                    return None
+                before, guess = _merge(before, aligned)
+                prior = before.predicted(views.time_s)
+                fit = self.matcher.fit(prior, before.sd, guess, views, usable)
+        if not fit.is_sound:
+            self.history.append((views, None))
+            return None
+        if prior.lattice == self.belief.lattice:
+            self.ends.vote(votes * _shows_ends(fit, prior.lattice))
+        self.ends.move_to(prior.lattice)
+        after = prior.given(fit.evidence, before, from_rest=self.fits == 1)
+        self.belief, self.fits = after.tidied(), self.fits + 1
+        step = Step(after.lattice, self.belief.points, self.belief.blocks, fit.evidence, fit.miss_m)
+        self.history.append((views, step))
+        return fit
+
+    def _needs_search(self, fit: Fit, time_s: float, is_whole: bool) -> bool:
+        if self.fits < 2:  # The second moment is the first to show how fast the tape moves.
+            return self.fits == 1
+        lopsided = fit.explained.sum() < 0.9 * fit.near[fit.matched.any(axis=1)].sum()
+        if not fit.is_sound or lopsided or fit.spills:
+            return True
+        return not is_whole and (time_s - self._start_s < _EAGER_S or time_s - self._searched_s > _RETRY_S)
+
+    def _align(self, sighting: Sighting, prior: Belief) -> Sighting | None:
+        """The sighting in this track's row numbers, if only one numbering can be right."""
+        own, seen = prior.ribbon_at(prior.time_s), sighting.ribbon()
+        if own.leftwards.sum(axis=0) @ seen.leftwards.sum(axis=0) < 0:
+            sighting = sighting.turned()
+        trusted = np.where(self.belief.sd[:, None] < 2 * TRUSTED_SD_M, prior.points, np.nan)
+        downwards = np.gradient(own.centres, axis=0)[prior.lattice.row]
+        downwards /= np.sum(downwards**2, axis=1, keepdims=True)
+        reach = range(
+            prior.lattice.first - sighting.lattice.last, prior.lattice.last - sighting.lattice.first
+        )
+        for shift in (shift for shift in reach if shift % 2 == 0):
+            moved = prior.lattice.take(sighting.lattice.shifted(shift), sighting.points) - trusted
+            shared = np.isfinite(moved[:, 0])
+            if shared.sum() < 5 or np.linalg.norm(moved[shared], axis=1).mean() > _FURTHEST_M:
+                continue
+            if np.abs(np.sum(moved * downwards, axis=1)[shared]).max() < _SLIDE_PITCHES:
+                return replace(sighting, lattice=sighting.lattice.shifted(shift))
+        return None
+
+
+def _longer(lattice: Lattice, than: Lattice) -> bool:
+    """A row of three above the top row of two does not count."""
+    return lattice.last > than.last or lattice.first + lattice.first % 2 < than.first
+
+
+def _merge(before: Belief, sighting: Sighting) -> tuple[Belief, Array]:
+    """The earlier belief with the holes that it lacked, and where all holes now seem to be."""
+    before = before.widened(lattice := before.lattice.union(sighting.lattice))
+    seen, trusted = lattice.take(sighting.lattice, sighting.points), before.sd < 2 * TRUSTED_SD_M
+    is_seen = np.isfinite(seen[:, 0])
+    shared = is_seen & trusted
+    moved = np.column_stack(
+        [np.interp(lattice.row, lattice.row[shared], axis) for axis in (seen - before.points)[shared].T]
+    )
+    vague = before.sd >= TRUSTED_SD_M
+    before = before.renewed(vague, np.where(vague[:, None], seen - moved, before.points))
+    return before, np.where(is_seen[:, None], seen, before.points + moved)
+
+
+def _shows_ends(fit: Fit, lattice: Lattice) -> Flags:
+    """(cameras, 2) whether the first and the last row are in clear view."""
+    clear = fit.matched & (fit.facing > SQUARELY)
+    return np.column_stack([clear[:, lattice.row == row].all(axis=1) for row in (0, lattice.rows - 1)])

@@ -1,0 +1,75 @@
+"""Looking only where the tape is expected."""
+
+import cv2
+import numpy as np
+
+from appliance.geometry.camera import Camera
+from appliance.methods.spine.lattice import Pattern
+from appliance.methods.spine.ribbon import Ribbon
+from appliance.methods.spine.rig import MOST_BLOBS
+from appliance.methods.spine.vision.holes import Image, find_holes
+from appliance.samples import Array
+
+_SLACK_M = 0.02
+_OUT_OF_VIEW = 1.3
+"""Further out than this share of the picture, a lens's model can fold points back in."""
+
+_ACROSS = np.linspace(-1.1, 1.1, 9)
+_PROBE_ROWS = np.array([*[1.15] * 9, -0.5, -0.5, -0.5, 0, 0])
+_PROBE_LEFT = np.array([*_ACROSS, -0.5, 0, 0.5, -2.1, 2.1])
+"""Nine places past the last row, three on the tape before it, and the skin on either side."""
+_SAME_COLOUR = 0.3
+_SAME_TINT = 0.035
+
+
+def holes_near(
+    image: Image, camera: Camera, ribbon: Ribbon, pattern: Pattern, contrast: Array, rows_beyond: float
+) -> Array:
+    """The holes along the ribbon, and up to that many rows past its ends."""
+    reach = np.arange(1, rows_beyond + 1)
+    middle = np.concatenate([ribbon.centres, *(ribbon.beyond(end, reach, 0 * reach) for end in (0, -1))])
+    pixels = _pixels(camera, middle)
+    seen = np.isfinite(pixels[:, 0])
+    if not seen.any():
+        return np.empty((0, 3))
+    px_per_m = camera.focal_px / np.median(camera.to_camera(middle[seen])[:, 2])
+    pixels, margin = pixels[seen], (pattern.width / 2 + _SLACK_M) * px_per_m
+    corners = np.array([pixels.min(axis=0) - margin, pixels.max(axis=0) + margin])
+    (left, top), (right, bottom) = corners.clip(0, camera.size).astype(int)
+    holes = find_holes(image[top:bottom, left:right], contrast, pattern.dot * px_per_m) + np.array(
+        [left, top, 0]
+    )
+    near = np.linalg.norm(holes[:, None, :2] - pixels, axis=2).min(axis=1) < margin
+    return holes[near][:MOST_BLOBS]
+
+
+def end_votes(image: Image, camera: Camera, ribbon: Ribbon) -> Array:
+    """For the top and the bottom: 1 where bare skin follows the last row, -1 where tape does, else 0.
+
+    Hair or clothes over the tape are neither, so they do not pass for its end.
+    """
+    pixels = _pixels(camera, np.stack([ribbon.beyond(end, _PROBE_ROWS, _PROBE_LEFT) for end in (0, -1)]))
+    inside = ((pixels >= 0) & (pixels <= np.array(camera.size) - 1)).all(axis=(1, 2))
+    places = np.nan_to_num(pixels).astype(np.float32)
+    colours = cv2.remap(image, places[..., 0], places[..., 1], cv2.INTER_LINEAR).astype(float)
+    return np.array([_vote(seen) if whole else 0.0 for seen, whole in zip(colours, inside, strict=True)])
+
+
+def _vote(colours: Array) -> float:
+    past, tape, sides = colours[:9], np.median(colours[9:12], axis=0), colours[12:]
+    contrast = np.linalg.norm(sides - tape, axis=1)
+    if contrast.min() < 15:
+        return 0.0
+    if np.sum(np.linalg.norm(past - tape, axis=1) < _SAME_COLOUR * contrast.min()) >= 2:
+        return -1.0
+    tints = (colours + 10) / (colours + 10).sum(axis=1, keepdims=True)
+    alike = np.linalg.norm(past[:, None] - sides, axis=2) < _SAME_COLOUR * contrast
+    alike &= np.linalg.norm(tints[:9, None] - tints[12:], axis=2) < _SAME_TINT
+    return float(alike.any(axis=1).sum() >= 8)
+
+
+def _pixels(camera: Camera, points: Array) -> Array:
+    local = camera.to_camera(points)
+    limit = _OUT_OF_VIEW * np.array(camera.size) / 2 / camera.focal_px * (3 if camera.fisheye else 1)
+    in_view = (np.abs(local[..., :2]) < limit * local[..., 2:]).all(axis=-1, keepdims=True)
+    return np.where(in_view, camera.project(points), np.nan)
