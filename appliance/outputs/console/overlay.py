@@ -14,6 +14,7 @@ from appliance.samples import Array, Frame
 _LONGEST_SIDE = 720
 _MOST_LABELS = 6
 _STALE_S = 0.5
+_FONT = cv2.FONT_HERSHEY_SIMPLEX
 _COLOURS = {"good": (255, 225, 0), "check": (0, 170, 255), "failed": (60, 60, 255)}
 
 
@@ -33,10 +34,14 @@ def annotated_jpeg(frame: Frame, setup: Setup[Any] | None, estimate: Estimate | 
             else:
                 cv2.drawMarker(image, (x, y), colour, cv2.MARKER_TILTED_CROSS, 2 * radius, 2)
             if len(pixels) <= _MOST_LABELS:
-                cv2.putText(
-                    image, name, (x + 9, y + 4), cv2.FONT_HERSHEY_SIMPLEX, 0.45, colour, 1, cv2.LINE_AA
-                )
+                _label(image, name, x + 12, y + 5, colour)
     return cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, 75])[1].tobytes()
+
+
+def _label(image: Any, name: str, x: int, y: int, colour: tuple[int, int, int]) -> None:
+    (width, height), below = cv2.getTextSize(name, _FONT, 0.45, 1)
+    cv2.rectangle(image, (x - 2, y - height - 1), (x + width + 2, y + below), (40, 36, 24), cv2.FILLED)
+    cv2.putText(image, name, (x, y), _FONT, 0.45, colour, 1, cv2.LINE_AA)
 
 
 def _pixels(role: str, setup: Setup[Any], estimate: Estimate) -> Mapping[str, Array]:

@@ -18,7 +18,8 @@ def measure_text(measure: Mapping[str, Any]) -> str:
     if value is None:
         return "not measured"
     size = abs(value)
-    decimals = 0 if size >= 100 or value == round(value) else 1 if size >= 3 else 2 if size >= 0.1 else 3
+    is_whole = size >= 100 or value == round(value) or measure["unit"] == "deg"
+    decimals = 0 if is_whole else 1 if size >= 3 else 2 if size >= 0.1 else 3
     if sd:
         decimals = min(max(-math.floor(math.log10(sd)), 0), 3)
     spread = f" ± {sd:.{decimals}f}" if sd else ""

@@ -26,8 +26,8 @@ export function field({ key, type, choices, description, default: usual }, value
   const label = (option) => ({ true: "Yes", false: "No" })[option] ?? words(`${option}`);
   const input = options
     ? h("select", { name: key },
-        h("option", { value: "" }, usual == null ? "" : `${label(usual)} (default)`),
-        options.map((option) => h("option", { value: option }, label(option))))
+        h("option", { value: "" }, usual == null ? "" : usual === "default" ? "Default" : `${label(usual)} (default)`),
+        options.map((option) => option !== "default" && h("option", { value: option }, label(option))))
     : h("input", {
         name: key,
         type: key === "password" ? "password" : "text",
@@ -36,13 +36,13 @@ export function field({ key, type, choices, description, default: usual }, value
         autocomplete: "off",
         autocapitalize: "off",
       });
-  const set = (next) => (input.value = asText(next));
-  set(value);
+  const set = (next) => (input.value = next === "default" ? "" : asText(next));
+  const first = set(value);
   return {
     key,
     set,
     element: h("label", {}, title(key), input, h("small", {}, description.replaceAll("`", ""))),
     get: () => parse(input.value.trim(), type),
-    changed: () => input.value !== asText(value),
+    changed: () => input.value !== first,
   };
 }

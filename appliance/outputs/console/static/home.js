@@ -68,8 +68,8 @@ export async function prepare(box, name) {
         h("datalist", { id: "people" }, people.map((entry) => h("option", { value: entry.person }))),
         fields.map((entry) => entry.element),
         method.uses_camera && h("label", { class: "tick" }, video, "Keep the video on the box"),
-        trouble,
-        button("Start", start, { class: "first", id: "start" }))));
+        trouble)),
+    button("Start", start, { class: "first", id: "start" }));
   function update(now) {
     const problems = new Set(now.state.devices.map((device) => device.problem).filter(Boolean));
     say(trouble, [...problems].join(" "));
