@@ -23,8 +23,9 @@ _JUMP_S = 1.0
 _SETTLE_S = 0.5
 """The time constant with which stamps follow a corrected line, so that intervals stay nearly true."""
 _SLIP_S, _SLIP_BINS = 0.03, 8
-"""When every arrival is this late for this many bins, the device's clock has lost time."""
+"""When arrivals stay this late for this many bins, the device's clock has lost time. A backlog shrinks."""
 _LEAST_STEP_S = 1e-6
+_LONGEST_BURST_S = 60.0
 
 
 class DeviceClock:
@@ -40,14 +41,21 @@ class DeviceClock:
         self._slope = 1.0
         self._device_s: float | None = None
         self._box_s = -math.inf
+        self.jumps = 0
+        """How many arrivals in a row have not fitted the one before."""
 
     def stamp(self, device_times_s: Sequence[float], arrival_s: float) -> list[float]:
-        """The box's times for samples that arrived together. NaN marks a repeated or overtaken one."""
+        """The box's times for samples that arrived together. NaN marks one that has no place in the order."""
         times_s = [self._unwrap(time_s, arrival_s) for time_s in device_times_s]
         if not times_s:
             return []
         self._observe(times_s[-1], arrival_s)
-        return [self._advance(time_s, arrival_s) for time_s in times_s]
+        ages_s = [max(times_s[-1] - time_s, 0) for time_s in times_s]
+        # Each leaves room before the arrival for those that follow it.
+        return [
+            self._advance(time_s, arrival_s - age_s / 2) if age_s < _LONGEST_BURST_S else math.nan
+            for time_s, age_s in zip(times_s, ages_s, strict=True)
+        ]
 
     def _line(self, device_s: float) -> float:
         return self._anchor[1] + self._slope * (device_s - self._anchor[0])
@@ -67,7 +75,9 @@ class DeviceClock:
             self._earliest.clear()
             self._earliest.append(point)
             self._anchor, self._device_s = point, None
+            self.jumps += 1
             return
+        self.jumps = 0
         if device_s <= self._earliest[-1][0]:
             return
         if device_s // _BIN_S > self._earliest[-1][0] // _BIN_S:
@@ -81,14 +91,16 @@ class DeviceClock:
     def _refit(self) -> None:
         points = list(self._earliest)
         recent = points[-_SLIP_BINS:]
-        if min(map(self._lateness, recent)) > _SLIP_S:
+        lateness_s = [self._lateness(point) for point in recent]
+        is_catching_up = lateness_s[0] - min(lateness_s) > _SLIP_S
+        if min(lateness_s) > _SLIP_S and not is_catching_up:
             points = recent
             self._earliest = deque(recent, self._earliest.maxlen)
         if points[-1][0] - points[0][0] >= _LEAST_SPAN_S:
             self._slope = min(max(_envelope_slope(points), 1 - self._drift), 1 + self._drift)
         self._anchor = min(points, key=self._lateness)
 
-    def _advance(self, device_s: float, arrival_s: float) -> float:
+    def _advance(self, device_s: float, latest_s: float) -> float:
         box_s = self._line(device_s)
         if self._device_s is not None:
             step_s = self._slope * (device_s - self._device_s)
@@ -98,8 +110,10 @@ class DeviceClock:
             if error_s < _JUMP_S:
                 box_s = self._box_s + step_s + max(error_s * min(step_s / _SETTLE_S, 1), -step_s / 2)
         self._device_s = device_s
-        self._box_s = max(min(box_s, arrival_s), self._box_s + _LEAST_STEP_S)
-        return self._box_s
+        if (box_s := max(min(box_s, latest_s), self._box_s + _LEAST_STEP_S)) > latest_s:
+            return math.nan
+        self._box_s = box_s
+        return box_s
 
 
 class CountingClock:

@@ -1,5 +1,6 @@
 """RealSense recordings, `.db3` and `.bag`, as aligned colour and depth frames."""
 
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -82,11 +83,13 @@ def _play(rs: Any, context: Any, path: Path) -> Iterator[Any]:
     playback.set_real_time(False)
     playback.pause()  # or it plays from the first sensor's start, and the others miss frames
     pipeline.start(config)
+    # `resume` can wait for the first frames to be taken.
+    resuming = threading.Thread(target=playback.resume, daemon=True)
     try:
-        playback.resume()
+        resuming.start()
         deadline_s = time.monotonic() + _STALL_S
         while True:
-            has_ended = playback.current_status() == rs.playback_status.stopped
+            has_ended = not resuming.is_alive() and playback.current_status() == rs.playback_status.stopped
             arrived, frames = pipeline.try_wait_for_frames(_POLL_MS)
             if arrived:
                 yield frames

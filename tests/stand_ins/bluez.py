@@ -102,6 +102,9 @@ class BlueZ:
             if not sensor.plugged and call.member != "Disconnect":
                 return Message.new_error(call, "org.bluez.Error.Failed", "Not connected")
             sensor.called(call.member, call.path, call.body)
+            # The answer follows the signals that the call has caused.
+            self._loop.call_soon(self._bus.send, Message.new_method_return(call))
+            return True
         return Message.new_method_return(call)
 
 

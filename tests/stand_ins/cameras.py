@@ -134,13 +134,13 @@ class UsbCamera(StandIn):
 class NetworkCamera(StandIn):
     """RTSP (RFC 2326) with a password, and H.264 over RTP (RFC 6184) on the same connection."""
 
-    burst_s, rate_hz = 0.005, 30
+    burst_s = 0.005
 
-    def __init__(self, film=None):
+    def __init__(self, film=None, rate_hz=30):
         super().__init__()
         self.film, self._port, self._viewer = film or card(), free_port(), None
         self.address = f"rtsp://lab:hunter2@127.0.0.1:{self._port}/main"
-        self._sequence = 0
+        self._sequence, self.rate_hz = 0, rate_hz
 
     def open(self):
         self._viewer = None

@@ -94,7 +94,7 @@ class LiveRealSense:
 
     def __init__(self, folder, images, depths_m, lens, up=(0, -1, 0), **options):
         self.folder, size = folder, images[0].shape[1::-1]
-        self.address = {"device": "realsense:", "size": list(size)}
+        self.address = {"device": "realsense:", "size": list(size), "rate_hz": options.get("rate_hz", 30)}
         folder.mkdir(exist_ok=True)
         np.save(folder / "images.npy", images)
         np.save(folder / "depths.npy", np.asarray(depths_m, np.float32))

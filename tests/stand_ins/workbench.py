@@ -7,8 +7,10 @@ from functools import cached_property
 from unittest import mock
 
 import numpy as np
+import pytest
 
 from appliance.runtime.devices.rig import DeviceRig
+from tests.harness.daemon import running_box, write_config
 from tests.harness.mosquitto import Mosquitto
 from tests.harness.waiting import wait_for
 from tests.stand_ins.base import Hand
@@ -20,11 +22,7 @@ from tests.stand_ins.realsense import LiveRealSense
 from tests.stand_ins.streams import LslOutlet, MqttSensor, Trigno, in_g
 
 IMUS = ("ximu3_tcp", "witmotion_serial", "ximu3_udp", "dot", "ximu3_serial", "witmotion_ble", "lsl", "mqtt")
-ROLES = {
-    **dict.fromkeys(IMUS, "thigh"),
-    "trigno": "emg",
-    **dict.fromkeys(("v4l2", "rtsp", "realsense"), "cam"),
-}
+CAMERAS = ("v4l2", "rtsp", "realsense")
 
 
 class Workbench(contextlib.ExitStack):
@@ -105,6 +103,11 @@ class Workbench(contextlib.ExitStack):
 
         return remove
 
+    def box(self, name="test", **tables):
+        """A daemon in this process, on devices, which publishes to `broker`."""
+        tables = {"_simulator": None, "console": {"enabled": False}, "box": {"id": name}, **tables}
+        return self.enter_context(running_box(write_config(self.folder / name, self.broker.url, **tables)))
+
     def rig(self, **tables):
         return self.enter_context(contextlib.closing(DeviceRig(tables, self.folder, self.data)))
 
@@ -116,3 +119,16 @@ def wait_device(rig, matches=lambda status: True, **wanted):
         return [s for s in rig.devices() if wanted.items() <= vars(s).items() and matches(s)]
 
     return wait_for(found, lambda: f"a device with {wanted}, among {rig.devices()}")[0]
+
+
+def wait_working(box, count):
+    def devices():
+        return box.state["devices"]
+
+    wait_for(lambda: sum(device["state"] == "ok" for device in devices()) == count, devices)
+
+
+@pytest.fixture
+def workbench(tmp_path):
+    with Workbench(tmp_path) as bench:
+        yield bench

@@ -80,7 +80,7 @@ def _lines(checkup: "Checkup") -> Iterator[str]:
         if name in checkup.methods:
             yield f"can run  {name}: {method_spec(name).title}"
         elif layouts:
-            yield _wrapped(f"{name}. {needs_text(layouts[0])}", "cannot   ")
+            yield _wrapped(f"{name}: {method_spec(name).title}. {needs_text(layouts[0])}", "cannot   ")
     if checkup.notes:
         yield ""
         yield from (_wrapped(note, "note     ") for note in checkup.notes)

@@ -46,7 +46,12 @@ def rivals(role: str) -> set[str]:
 
 
 def needs_text(layout: Layout) -> str:
-    return "This needs: " + "; ".join(e.description.rstrip(".") for e in layout if e.at_least) + "."
+    parts = []
+    for entry in (entry for entry in layout if entry.at_least):
+        kind = "IMU" if entry.kind == "imu" else entry.kind.replace("_", " ")
+        place = f" on the {entry.role}" if entry.role else ""
+        parts.append(f"{entry.at_least} {kind}{'s' * (entry.at_least > 1)}{place}")
+    return f"It needs {' and '.join(parts)}."
 
 
 def check_roles(inputs: Mapping[str, DeviceInput], origin: str) -> None:

@@ -31,7 +31,7 @@ class Pairing:
         return bool(own_lens) or any(device.id in ids for ids in self._memory.calibrated)
 
     def choose(self, cameras: Mapping[str, Device], need: Input) -> "Calibration":
-        """The most of these cameras that one calibration holds, by name, each at the size that it now gives."""
+        """The most of these cameras that one calibration holds, by name, each at its present size."""
         from appliance.geometry.calibration.resolution import fit_resolution
 
         found = self._from_file(cameras) if self._given else self._from_memory(cameras, need)

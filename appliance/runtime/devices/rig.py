@@ -194,7 +194,7 @@ class DeviceRig:
                 raise InputError(f"{_shake(role)} Then start again.")
         if device or self._roles.is_configured(role):
             raise InputError(_not_working(role, device))
-        raise InputError(f"Something is missing. {needs_text(layout)} Plug it in, or switch it on.")
+        raise InputError(f"This method lacks a device. {needs_text(layout)} Switch on what is missing.")
 
     def _cameras(self, need: Input) -> dict[str, Device]:
         """Where the configuration names cameras, those are the ones."""

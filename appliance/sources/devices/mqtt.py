@@ -18,6 +18,8 @@ from appliance.sources.devices.ports import ANSWER_TIMEOUT_S, no_answer
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _LARGEST_MESSAGE = 1 << 20
+_LATEST_S = 1e19
+_MOST_JUMPS = 10
 _CURE = "Check that the broker is running."
 
 
@@ -66,8 +68,12 @@ class _Relay:
         if "time_s" not in content and self._channels is None:
             raise DeviceError("Its messages have no time_s. Add that to them, or set rate_hz.")
         times_s = _numbers(content["time_s"])
-        if len(times_s) != count or not all(map(math.isfinite, times_s)):
+        if len(times_s) != count or not all(abs(time_s) < _LATEST_S for time_s in times_s):
             raise ValueError("a time is missing")
+        if self._clock.jumps > _MOST_JUMPS:
+            raise DeviceError(
+                "Its time_s does not follow one clock. Send seconds, from one sensor to a topic."
+            )
         return self._clock.stamp(times_s, self.heard_s)
 
 

@@ -15,6 +15,7 @@ _EMG_PORT_OFFSET = 3
 _SLOTS = 16
 _ROW = struct.Struct(f"<{_SLOTS}f")
 _COMPATIBLE_RATE_HZ = 2000.0
+_RATES_HZ = (100, 20000)
 _LARGEST_V = 1.0
 """Far beyond any sensor's range. Rows have no framing, so wild values are the only sign of a slip."""
 _LONGEST_REPLY = 4096
@@ -76,7 +77,10 @@ def _set_up(commands: _Commands) -> float:
     if (reply := commands.ask("ENDIANNESS?")) != "LITTLE":
         raise _refused("ENDIAN LITTLE", reply)
     if commands.ask("BACKWARDS COMPATIBILITY?") != "YES":
-        return commands.number("MAX SAMPLES EMG?") / commands.number("FRAME INTERVAL?")
+        samples, interval_s = commands.number("MAX SAMPLES EMG?"), commands.number("FRAME INTERVAL?")
+        if not _RATES_HZ[0] * interval_s < samples < _RATES_HZ[1] * interval_s:
+            raise _refused("MAX SAMPLES EMG?", f"{samples:g} in {interval_s:g} s")
+        return samples / interval_s
     if not (reply := commands.ask("UPSAMPLING?")).endswith("ON"):
         raise _refused("UPSAMPLE ON", reply)
     return _COMPATIBLE_RATE_HZ

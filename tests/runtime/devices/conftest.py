@@ -1,0 +1,1 @@
+from tests.stand_ins.workbench import workbench  # noqa: F401
