@@ -74,5 +74,6 @@ def _apart(paper: str, tables: Mapping[str, Any]) -> bytes:
 
 def _sheets_pdf(paper: str, tables: Mapping[str, Any]) -> bytes:
     from appliance.outputs.printing.document import make_pdf, sheet_names
+    from appliance.outputs.printing.page import Tables
 
-    return make_pdf(sheet_names(), paper, tables)
+    return make_pdf(sheet_names(), paper, Tables(tables, "the configuration"))
