@@ -15,10 +15,10 @@ Phase: TypeAlias = Literal["idle", "preparing", "measuring", "finishing", "fault
 Source: TypeAlias = Literal["devices", "trial", "simulator"]
 Topic: TypeAlias = Literal["state", "health", "live", "result"]
 
-_documented = with_config(ConfigDict(use_attribute_docstrings=True))
+documented = with_config(ConfigDict(use_attribute_docstrings=True))
 
 
-@_documented
+@documented
 class Device(TypedDict):
     id: str
     name: str
@@ -29,7 +29,7 @@ class Device(TypedDict):
     """What is wrong and how to cure it."""
 
 
-@_documented
+@documented
 class Count(TypedDict):
     """The repetitions so far. The result counts them again, over the whole recording."""
 
@@ -46,7 +46,7 @@ class Count(TypedDict):
     """Whether the trunk has moved further than the exercise allows."""
 
 
-@_documented
+@documented
 class Running(TypedDict):
     """The assessment in progress."""
 
@@ -60,7 +60,7 @@ class Running(TypedDict):
     count: Count
 
 
-@_documented
+@documented
 class LastResult(TypedDict):
     id: str
     method: str
@@ -69,7 +69,7 @@ class LastResult(TypedDict):
     repetitions: int
 
 
-@_documented
+@documented
 class ProgrammeProgress(TypedDict):
     id: str
     version: int
@@ -80,7 +80,7 @@ class ProgrammeProgress(TypedDict):
     rounds_done: int
 
 
-@_documented
+@documented
 class State(TypedDict):
     """What the box is doing."""
 
@@ -109,7 +109,7 @@ class State(TypedDict):
     """What other parts of the box report, by their name."""
 
 
-@_documented
+@documented
 class Health(TypedDict):
     """How the box is coping."""
 
@@ -135,7 +135,7 @@ class Health(TypedDict):
     """Results in the store."""
 
 
-@_documented
+@documented
 class Live(TypedDict):
     """The estimate at one moment. A method may add keys."""
 
@@ -151,20 +151,46 @@ class Live(TypedDict):
     count: Count
 
 
-@_documented
+@documented
 class ResultWarning(TypedDict):
     code: str
     message: str
 
 
-@_documented
+@documented
 class ResultMeasure(TypedDict):
     value: float | None
     unit: str
     sd: NotRequired[float | None]
+    label: NotRequired[str]
+    """Its name in a therapist's words."""
 
 
-@_documented
+@documented
+class ResultExercise(TypedDict):
+    """An exercise of the home programme. One recovered after a power cut lacks the optional keys."""
+
+    id: str
+    """The programme's."""
+    version: int
+    round: int
+    """Counts the passes through the programme, from 1."""
+    index: int
+    """The exercise's place in the programme, from 0."""
+    exercise: str
+    angle: NotRequired[str]
+    repetitions: NotRequired[int]
+    """As counted for the patient."""
+    target_repetitions: NotRequired[int]
+    target_deg: NotRequired[float]
+    on_target: NotRequired[int]
+    ranges_deg: NotRequired[list[float]]
+    trunk_cheated: NotRequired[int | None]
+    """In how many repetitions the trunk moved too far. Null where the method did not see it."""
+    completed: NotRequired[bool]
+
+
+@documented
 class Result(TypedDict):
     """An assessment's summary.json. Drop repeats by `id`."""
 
@@ -177,17 +203,23 @@ class Result(TypedDict):
     measures: dict[str, ResultMeasure]
     subject: dict[str, str | None]
     """The person's `id` and `side`."""
+    created: str
+    z_up: bool
+    """Whether the world's z axis is known to point up."""
+    details: dict[str, Any]
+    """What the method adds."""
+    left_right: NotRequired[dict[str, Any]]
+    """The measures beside those of the person's other side."""
     versions: dict[str, str | None]
     box: str
     started_at: str
     """By the box's wall clock, which can be wrong. `number` gives the true order."""
     number: int
     source: Source
-    programme: NotRequired[dict[str, Any]]
-    """The exercise of the home programme, and how it went."""
+    programme: NotRequired[ResultExercise]
 
 
-@_documented
+@documented
 class Response(TypedDict):
     """The answer to one request."""
 

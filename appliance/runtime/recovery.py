@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import appliance
+from appliance.methods import METHOD_NAMES
 from appliance.runtime.box import Box
 from appliance.runtime.store.folder import AssessmentFolder, Record
 
@@ -71,14 +72,15 @@ class Recovery:
         if self._box.machine.busy:
             return
         for folder in unfinished:
-            if folder.summary() is None and (record := folder.record()):
+            if folder.summary() is not None or (record := folder.record()) is None:
+                store.note(folder)
+            elif record.method in METHOD_NAMES:  # Another is a later release's, and waits for that.
                 self._begin(folder, record)
                 return
-            store.note(folder)
 
     def _begin(self, folder: AssessmentFolder, record: Record) -> None:
         _log.info("Finishing %s, which was interrupted", record.id)
-        folder.drop_partial_files()
+        folder.clear_for_replay()
         history = self._box.store.earlier_summaries(record)
         job = {"folder": str(folder.path.absolute()), "record": record.model_dump(), "history": history}
         process = subprocess.Popen(

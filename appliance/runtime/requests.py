@@ -1,16 +1,17 @@
 """The requests that every box answers."""
 
 import time
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 from pydantic import Field
 
 from appliance.errors import InputError
 from appliance.methods.subject import Subject
+from appliance.runtime import answers
 from appliance.runtime.assessment.order import MethodName, Order, check_requested_settings
 from appliance.runtime.box import Box
 from appliance.runtime.config.layers import ConfigLayers
+from appliance.runtime.messages import Result
 from appliance.runtime.programme import Programme
 from appliance.runtime.recovery import Recovery
 from appliance.runtime.redaction import redact
@@ -18,7 +19,6 @@ from appliance.runtime.store.personal import erase_person
 from appliance.runtime.verbs import NoArguments
 from appliance.settings import Settings
 
-_Data = Mapping[str, Any]
 _RELOAD_WITHIN_S = 20.0
 
 
@@ -69,11 +69,11 @@ class Requests:
         add("cancel", NoArguments, lambda _: box.machine.cancel())
         add("press", NoArguments, self._press)
         add("programme", Programme, self._set_programme)
-        add("people", NoArguments, lambda _: {"people": box.store.people()})
-        add("history", History, lambda asked: {"results": box.store.history(**asked.model_dump())})
-        add("result", OneResult, lambda asked: box.store.summary(asked.id))
+        add("people", NoArguments, self._people)
+        add("history", History, self._history)
+        add("result", OneResult, self._result)
         add("erase", Erase, self._erase)
-        add("settings", NoArguments, lambda _: {"settings": redact(box.config.tables)})
+        add("settings", NoArguments, self._settings)
         add("configure", Configure, self._configure)
 
     def _methods(self) -> list[str]:
@@ -97,14 +97,14 @@ class Requests:
                 raise InputError("The box is busy: its settings are changing. Try again in a moment.")
             time.sleep(0.05)
 
-    def _start(self, asked: Start) -> _Data:
+    def _start(self, asked: Start) -> answers.Started:
         self._await_reload()
         method = asked.method or self._default_method()
         check_requested_settings(method, asked.settings, "request 'start'")
         subject = asked.subject.model_dump(exclude_none=True)
         return {"assessment": self._box.start(Order(method, subject, asked.settings, asked.keep_video))}
 
-    def _press(self, _: NoArguments) -> _Data:
+    def _press(self, _: NoArguments) -> answers.Pressed:
         if self._box.machine.busy:
             self._box.machine.stop()
             return {"did": "stop"}
@@ -112,11 +112,23 @@ class Requests:
         order = self._box.programme.next_order(self._methods()) or Order(self._default_method())
         return {"did": "start", "assessment": self._box.start(order)}
 
-    def _set_programme(self, programme: Programme) -> _Data:
+    def _set_programme(self, programme: Programme) -> answers.ProgrammeSet:
         self._box.programme.set(programme)
         return {"id": programme.id, "version": programme.version}
 
-    def _erase(self, asked: Erase) -> _Data:
+    def _people(self, _: NoArguments) -> answers.People:
+        return cast(answers.People, {"people": self._box.store.people()})
+
+    def _history(self, asked: History) -> answers.Visits:
+        return cast(answers.Visits, {"results": self._box.store.history(**asked.model_dump())})
+
+    def _result(self, asked: OneResult) -> Result:
+        return cast(Result, self._box.store.summary(asked.id))
+
+    def _settings(self, _: NoArguments) -> answers.Tables:
+        return {"settings": redact(self._box.config.tables)}
+
+    def _erase(self, asked: Erase) -> answers.Erased:
         with self._box.hold("it is erasing a person's data"), self._recovery.paused():
             erased = erase_person(self._box.store, self._box.programme, self._layers, asked.person)
             self._box.forget_last_result()
@@ -125,7 +137,7 @@ class Requests:
         self._box.refresh_health()
         return {"assessments": erased}
 
-    def _configure(self, asked: Configure) -> _Data:
+    def _configure(self, asked: Configure) -> answers.Configured:
         with self._box.hold("its settings are changing"):
             self._layers.change(asked.changes, guard_link=self._box.state["connected"])
             self._box.reload_asked.set()

@@ -26,7 +26,7 @@ def read_stored(path: Path) -> dict[str, Any] | None:
         newer = content["schema"] > _SCHEMA
     except (FileNotFoundError, NotADirectoryError):
         return None
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
         _log.warning("%s is damaged, and is passed over: %r", path, error)
         return None
     if newer:

@@ -23,24 +23,25 @@ class NoArguments(Settings):
     """This request takes no keys."""
 
 
-class _Verb(NamedTuple):
+class Verb(NamedTuple):
     model: type[BaseModel]
     handle: Callable[[Any], Mapping[str, Any] | None]
 
 
 class Verbs:
     def __init__(self) -> None:
-        self._verbs: dict[str, _Verb] = {}
+        self._verbs: dict[str, Verb] = {}
 
     def add(self, name: str, model: type[R], handle: Callable[[R], Mapping[str, Any] | None]) -> None:
         """`handle` runs on the caller's thread. It returns the response's `data`, or raises `InputError`."""
-        self._verbs = {**self._verbs, name: _Verb(model, handle)}
+        self._verbs = {**self._verbs, name: Verb(model, handle)}
 
     def remove(self, name: str) -> None:
         self._verbs = {other: verb for other, verb in self._verbs.items() if other != name}
 
-    def models(self) -> dict[str, type[BaseModel]]:
-        return {name: verb.model for name, verb in self._verbs.items()}
+    def known(self) -> Mapping[str, Verb]:
+        """A verb's JSON Schemas are made from its model, and from its handler's return type."""
+        return self._verbs
 
     def answer(self, name: str, payload: object) -> Response:
         """Never raises: whatever goes wrong becomes a response with the status `error`."""

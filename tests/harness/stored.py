@@ -16,6 +16,9 @@ def store_result(store, person="p1", method="leg", **keys):
         "headline": "Stored by a test.",
         "warnings": [],
         "measures": {},
+        "created": record.started_at,
+        "z_up": True,
+        "details": {},
         "versions": {},
         **keys,
     }

@@ -21,6 +21,7 @@ _POLL_S = 1.0
 _GOODBYE_WITHIN_S = 3.0
 _MAX_UNACKNOWLEDGED = 16
 _MAX_WAITING_RESPONSES = 256
+_MAX_VERB_LENGTH = 100
 
 
 class Session:
@@ -128,7 +129,7 @@ class Session:
             if message.payload == b"online" and self._has_room():
                 self._announce_or_withdraw()
         elif not message.retain:
-            self._inbox.take(message.topic.rpartition("/")[2], bytes(message.payload))
+            self._inbox.take(message.topic.rpartition("/")[2][:_MAX_VERB_LENGTH], bytes(message.payload))
 
     def _announce_or_withdraw(self) -> None:
         """A file remembers the announcement, so that a box that never made one never touches those topics."""

@@ -4,6 +4,7 @@ The service cannot write its file, so changes live in the data folder. For each 
 counts, whether it was made in the file or by a request. The command line overrules both.
 """
 
+import contextlib
 import json
 import logging
 import threading
@@ -11,6 +12,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
 
 from appliance.errors import InputError
 from appliance.formats.toml_text import read_toml
@@ -52,8 +55,8 @@ class ConfigLayers:
         self._saved = _Saved()
         self.data_dir = self._find_data_dir(default_data or default_data_dir())
         self._saved_path = self.data_dir / "settings.json"
-        saved = read_stored(self._saved_path) or {}
-        self._saved = _Saved(**{key: saved[key] for key in asdict(_Saved()) if key in saved})
+        with contextlib.suppress(ValidationError):
+            self._saved = TypeAdapter(_Saved).validate_python(read_stored(self._saved_path) or {})
 
     @property
     def unconfirmed(self) -> bool:

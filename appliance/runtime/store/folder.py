@@ -6,9 +6,9 @@ import logging
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from appliance.errors import InputError
 from appliance.formats.atomic import sync_folder
@@ -23,19 +23,30 @@ _RECORD = "assessment.json"
 _DELIVERED = "delivered"
 _VIDEO = "video"
 
+_Text = Annotated[str, Field(max_length=10_000)]
+"""With a length to check, pydantic also refuses text that is not valid Unicode."""
+
 
 class Record(BaseModel):
     """What is known of an assessment when it starts."""
 
     id: str
-    number: int
+    number: int = Field(ge=0, lt=2**53)
     """Its place in the store's order, which no wall clock can upset."""
     box: str
-    method: str
-    person: str | None
-    started_at: str
+    method: _Text
+    person: _Text | None
+    started_at: _Text
     source: Source
     programme: dict[str, Any] | None = None
+
+
+class _Listed(BaseModel):
+    """What the store itself reads of a summary. The rest may be a later release's."""
+
+    id: _Text
+    quality: _Text
+    headline: _Text
 
 
 @dataclass(frozen=True)
@@ -73,17 +84,20 @@ class AssessmentFolder:
     def summary(self) -> dict[str, Any] | None:
         try:
             summary = json.loads((self.path / SUMMARY_FILE).read_bytes())
+            _Listed.model_validate(summary)
         except FileNotFoundError:
             return None
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, RecursionError) as error:
             _log.warning("%s is damaged: %r", self.path / SUMMARY_FILE, error)
             return None
-        return summary if isinstance(summary, dict) else None
+        return summary
 
-    def drop_partial_files(self) -> None:
-        """What a kill left of files that were being written."""
+    def clear_for_replay(self) -> None:
+        """Drop what a kill left of files that were being written, and set a damaged summary aside."""
         for partial in self.path.glob(".*.partial"):
             partial.unlink(missing_ok=True)
+        with contextlib.suppress(FileNotFoundError):
+            (self.path / SUMMARY_FILE).rename(self.path / f"{SUMMARY_FILE}.damaged")
 
     def mark_delivered(self) -> None:
         (self.path / _DELIVERED).touch()

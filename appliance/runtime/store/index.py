@@ -3,6 +3,7 @@
 import logging
 import sqlite3
 import threading
+import zlib
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,14 +16,14 @@ _VERSION = 1
 _TABLES = f"""
     CREATE TABLE assessments (
         id TEXT PRIMARY KEY, number INTEGER, person TEXT, method TEXT, started_at TEXT,
-        quality TEXT, headline TEXT, finished INTEGER, delivered INTEGER
+        quality TEXT, headline TEXT, seal INTEGER, finished INTEGER, delivered INTEGER
     );
     CREATE INDEX by_number ON assessments (number);
     CREATE INDEX by_person ON assessments (person, number);
     CREATE INDEX outbox ON assessments (number) WHERE finished AND NOT delivered;
     PRAGMA user_version = {_VERSION};
 """
-_PUT = "INSERT OR REPLACE INTO assessments VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
+_PUT = "INSERT OR REPLACE INTO assessments VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 
 
 class Index:
@@ -35,7 +36,7 @@ class Index:
         try:
             self._database = _connect(str(path))
             self._catch_up()
-        except (sqlite3.Error, UnicodeError):
+        except (sqlite3.Error, ValueError):
             self.rebuild()
 
     def query(self, statement: str, values: Sequence[Any] = ()) -> list[dict[str, Any]]:
@@ -87,8 +88,11 @@ class Index:
         version = self._database.execute("PRAGMA user_version").fetchone()[0]
         if version != _VERSION or self._database.execute("PRAGMA integrity_check").fetchone()[0] != "ok":
             raise sqlite3.DatabaseError("new, damaged or of another version")
-        rows = self._execute("SELECT id, finished, delivered FROM assessments")
-        known = {row["id"]: (row["finished"], row["delivered"]) for row in rows}
+        known = {}
+        for *sealed, seal, finished, delivered in self._database.execute("SELECT * FROM assessments"):
+            if seal != _seal(sealed):
+                raise sqlite3.DatabaseError("an altered row")
+            known[sealed[0]] = (finished, delivered)
         for folder in self._folders():
             if known.pop(folder.path.name, None) != (folder.finished, folder.delivered):
                 self.update(folder)
@@ -108,4 +112,10 @@ def _row(folder: AssessmentFolder) -> tuple[Any, ...] | None:
         return None
     summary = folder.summary() or {}
     started = (folder.path.name, record.number, record.person, record.method, record.started_at)
-    return (*started, summary.get("quality"), summary.get("headline"), bool(summary), folder.delivered)
+    sealed = [*started, summary.get("quality"), summary.get("headline")]
+    return (*sealed, _seal(sealed), bool(summary), folder.delivered)
+
+
+def _seal(cells: list[Any]) -> int:
+    """SQLite's own check sees a broken structure, but not a changed cell."""
+    return zlib.crc32(ascii(cells).encode())
