@@ -29,6 +29,10 @@ SPEC = MethodSpec(
     ),
     prompts={
         "still": Prompt("Let your arm hang by your side, and keep still.", "Arm down, keep still"),
+        "turn_sensor": Prompt(
+            "Let your arm hang straight down. If it does, turn the sensor so that y points to the elbow.",
+            "Arm down. Sensor's y to the elbow",
+        ),
         "forward": Prompt(
             "Keeping your body still, raise your arm straight ahead as far as is easy, then lower it.",
             "Raise arm forward, then lower",

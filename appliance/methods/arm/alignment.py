@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from appliance.geometry.rotations import matrix_from_rotvec, rotation_between, unit
+from appliance.methods.arm.band import AREA, PIXEL
 from appliance.methods.arm.inertial import InertialLog
 from appliance.methods.arm.known import Known
 from appliance.methods.arm.sightings import PLANE
@@ -61,7 +62,10 @@ class Motion:
         return _spread(self._felt) > _CLEAR_MOVEMENT_M
 
     def sees_movement(self, track: Array, known: Known) -> bool:
-        """Whether a (frames, 10) track clearly moved."""
+        """Whether a (frames, 10) track clearly moved. A still blob's centroid jitters, but stays in it."""
+        seen = track[np.isfinite(track[:, 0])]
+        if np.ptp(seen[:, PIXEL], axis=0).max() < np.sqrt(np.median(seen[:, AREA])) / 2:
+            return False
         range_m = np.mean(_ranges_m(known)) if known.shoulder is not None else _USUAL_RANGE_M
         return bool(range_m * _spread(self._seen(track, known)[0]) > _CLEAR_MOVEMENT_M)
 

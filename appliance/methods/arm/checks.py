@@ -84,17 +84,17 @@ def require_worn_as_asked(first: Fit, role: str) -> None:
 
 def doubts(path: Path, first: Fit, known: Known, settings: ArmSettings) -> Iterator[Notice]:
     measured = np.isfinite(path.joints[:, 2, 0])
-    if measured.mean() < _LEAST_COVERAGE:
+    coverage, seen = measured[path.in_place].mean(), path.band_seen[path.in_place].mean()
+    if coverage < _LEAST_COVERAGE:
         yield Notice(
             "arm_lost",
-            f"The arm could not be followed for {1 - measured.mean():.0%} of the time. "
+            f"The arm could not be followed for {1 - coverage:.0%} of the time. "
             "Keep the band in view, and the sensor charged and near the box.",
         )
-    elif path.band_seen.mean() < _LEAST_BAND_SHARE:
+    elif seen < _LEAST_BAND_SHARE:
         yield Notice(
             "band_hidden",
-            f"The band was hidden for {1 - path.band_seen.mean():.0%} of the time. "
-            "Move the camera so that it sees it.",
+            f"The band was hidden for {1 - seen:.0%} of the time. Move the camera so that it sees it.",
         )
     if math.isfinite(path.left_s):
         message = f"The person left their place at about {path.left_s:.0f} s. The time away is left out."
@@ -126,8 +126,8 @@ def doubts(path: Path, first: Fit, known: Known, settings: ArmSettings) -> Itera
             yield Notice(
                 "shoulder_position",
                 f"The shoulder was found {1000 * apart_m:.0f} mm from arm.shoulder_m. "
-                "Check that setting, the arm's lengths and the camera's pose, "
-                "or leave the setting out for a guided start.",
+                "Check that setting, the arm's lengths, the camera's pose and that the sensor's y axis "
+                "points to the elbow. Or leave the setting out for a guided start.",
             )
     apart_m = np.sqrt(np.square(path.published - path.joints)[measured, 2].sum(axis=1).mean())
     if apart_m > _PUBLISHED_APART_M:

@@ -25,7 +25,7 @@ from appliance.methods.arm.trail import Trail
 from appliance.samples import Array
 
 _LONGEST_PIECE_S, _SHORTEST_PIECE_S, _OVERLAP_S = 60.0, 1.5, 3.0
-_SETTING_OFF_S = 2.0
+_SETTING_OFF_S, _LONGEST_WALK_S = 2.0, 10.0
 
 
 @dataclass
@@ -43,9 +43,16 @@ class Path:
     trunk_sd_m: Array
     """(n,) of the shoulder's displacement from its start."""
     first: Fit | None = None
+    from_s: float = -math.inf
     left_s: float = math.inf
-    """When the person first left their place."""
+    """When the person took their place, and when they first left it."""
     strains: list[float] = field(default_factory=list)
+
+    @property
+    def in_place(self) -> np.ndarray:
+        """(n,) all frames but those of a walk to the place at the start, or from it at the end."""
+        at_end = self.time_s[-1] - self.left_s < _LONGEST_WALK_S
+        return (self.time_s >= self.from_s) & (self.time_s <= (self.left_s if at_end else math.inf))
 
     def add(self, frames: slice, accounts: list[Fit], settings: ArmSettings) -> None:
         """Where it overlaps the piece before, it fades in."""
@@ -76,6 +83,7 @@ def fit_recording(
     unknown = np.full((count, 3, 3), np.nan)
     sd_m, seen = unknown[:, 0].copy(), np.zeros(count, bool)
     path = Path(sightings.time_s.copy(), unknown, unknown.copy(), sd_m, seen, sd_m[:, 0].copy())
+    path.from_s = guide.from_s
 
     def fitted(frames: slice) -> Fit | None:
         band = sightings.whole_tracks(frames)

@@ -14,6 +14,7 @@ from appliance.samples import Array
 
 STEPS = ("still", "forward", "sideways")
 _STILL_S, _STILL_RAD = 1.0, math.radians(4)
+_HANGING_RAD = math.radians(60)
 _SMALLEST_RAISE_RAD = math.radians(20)
 _LOWERED_SHARE = 0.12
 _SLOW_RAISE_S = 5.0
@@ -30,6 +31,8 @@ class Guide:
         """When each finished step ended."""
         self.from_s = -math.inf
         """When the person first stood still. Before that, they may have been walking to their place."""
+        self.misworn = False
+        """Whether the sensor lay still with its y axis far from up, where the arm was asked to hang."""
         self._recent: deque[tuple[float, Array]] = deque()
         self._began_s, self._rest, self._highest = math.inf, np.zeros(3), 0.0
 
@@ -45,7 +48,8 @@ class Guide:
 
     def too_early(self, time_s: float) -> bool:
         """Early in the first raise, a fit can put the shoulder a metre from its place."""
-        return self.step == "still" or (self.step == "forward" and time_s < self._began_s + _SLOW_RAISE_S)
+        raising = self.step == "forward" and not self.misworn and time_s < self._began_s + _SLOW_RAISE_S
+        return self.step == "still" or raising
 
     def update(self, time_s: float, forearm: Array) -> None:
         """`forearm` is its (3,) direction, in a frame with z up."""
@@ -60,7 +64,7 @@ class Guide:
 
     def forward(self, time_s: Array, joints: Array, up: Array, left: bool) -> Array | None:
         """The (3,) way the person faces, from (n, 3, 3) joints. None unless both raises were as asked."""
-        if len(self.ends_s) < len(STEPS):
+        if len(self.ends_s) < len(STEPS) or self.misworn:
             return None
         sweeps = []
         for start_s, end_s in zip(self.ends_s, self.ends_s[1:], strict=False):
@@ -84,7 +88,10 @@ class Guide:
         while self._recent and _angle(self._recent[0][1], forearm) > _STILL_RAD:
             self._recent.popleft()
         self._recent.append((time_s, forearm))
-        return time_s - self._recent[0][0] >= _STILL_S
+        if time_s - self._recent[0][0] < _STILL_S:
+            return False
+        self.misworn = bool(forearm[2] < math.cos(_HANGING_RAD))
+        return not self.misworn
 
     def _lowered(self, forearm: Array) -> bool:
         """Judged by the tilt alone, which does not drift."""

@@ -63,7 +63,8 @@ class ArmMethod(Method):
         trouble, step = self._trouble(time_s, pose), self._guide.step
         if step and not trouble:
             self._lead(time_s)
-        prompt = trouble or step or "exercise"
+        misworn = step == "still" and self._guide.misworn
+        prompt = trouble or ("turn_sensor" if misworn else step) or "exercise"
         if pose is None or pose.sd_m.max() > USELESS_SD_M:
             quality: Quality = "failed" if trouble else "check"
             return Estimate(time_s, quality=quality, prompt=prompt, preparing=step is not None)
@@ -116,7 +117,7 @@ class ArmMethod(Method):
         pixels = dict(zip(POINT_NAMES, known.camera.project(joints), strict=True))
         if np.isfinite(pose.band[0]):
             pixels["band"] = pose.band[PIXEL].copy()
-        good = error_m < GOOD_SD_M and not pose.doubtful and prompt == "exercise"
+        good = error_m < GOOD_SD_M and prompt == "exercise" and not (pose.doubtful or self._guide.misworn)
         return Estimate(
             time_s,
             dict(zip(POINT_NAMES, joints, strict=True)),

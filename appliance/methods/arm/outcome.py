@@ -35,7 +35,8 @@ _POOR_START = Notice(
     "guided_start",
     "The guided start was not done as prompted: "
     "keep still, raise the arm straight ahead, then out to the side. "
-    "Check also that subject.side names the arm that wears the band.",
+    "Check also that subject.side names the arm that wears the band, "
+    "and that the sensor's y axis points to the elbow.",
 )
 
 
@@ -68,11 +69,11 @@ def arm_result(path: Path, first: Fit, known: Known, settings: ArmSettings, guid
     )
     if settings.estimator == "smoother":  # The published ones hold the shoulder, and give no uncertainty.
         trunk_mm = 1000 * np.linalg.norm(path.joints[:, 0] - start, axis=1)
-        tables["trunk"] = Table(path.time_s, {"trunk_displacement_mm": trunk_mm})
-        columns = {f"{name}_sd_mm": 1000 * sd for name, sd in zip(POINT_NAMES, path.sd_m.T, strict=True)}
-        tables["uncertainty"] = Table(path.time_s, columns)
+        tables |= _own_tables(path, trunk_mm)
         farthest_mm, sd_mm = float(trunk_mm[exercise].max()), 1000 * float(path.trunk_sd_m[exercise].max())
         measures["trunk_displacement"] = Measure(farthest_mm, "mm", sd_mm, "Trunk compensation, at most")
+        wrist_mm = 1000 * float(np.sqrt(np.nanmean(path.sd_m[:, 2] ** 2)))
+        measures["wrist_uncertainty"] = Measure(wrist_mm, "mm", label="Uncertainty of the wrist's position")
         if sd_mm > _VAGUE_TRUNK_MM:
             warnings.append(_TRUNK_UNSEEN)
         else:
@@ -100,6 +101,12 @@ def _angle_measures(angles: dict[str, Array]) -> Iterator[tuple[str, Measure]]:
 def _fit_measures(path: Path, first: Fit) -> Iterator[tuple[str, Measure]]:
     clock_sd_s = float(np.sqrt(first.chain.last_covariance()[model.CLOCK, model.CLOCK]))
     yield "clock_offset", Measure(1000 * float(first.state.values[0, model.CLOCK]), "ms", 1000 * clock_sd_s)
-    yield "band_seen", Measure(100 * float(path.band_seen.mean()), "%")
-    sd_mm = 1000 * float(np.sqrt(np.nanmean(path.sd_m[:, 2] ** 2)))
-    yield "wrist_uncertainty", Measure(sd_mm, "mm", label="Uncertainty of the wrist's position")
+    yield "band_seen", Measure(100 * float(path.band_seen[path.in_place].mean()), "%")
+
+
+def _own_tables(path: Path, trunk_mm: Array) -> dict[str, Table]:
+    columns = {f"{name}_sd_mm": 1000 * sd for name, sd in zip(POINT_NAMES, path.sd_m.T, strict=True)}
+    return {
+        "trunk": Table(path.time_s, {"trunk_displacement_mm": trunk_mm}),
+        "uncertainty": Table(path.time_s, columns),
+    }

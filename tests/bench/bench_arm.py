@@ -1,0 +1,128 @@
+"""The arm on the shared recordings and on the simulator, and the IMU's orientation beside VQF."""
+
+import math
+import resource
+import tempfile
+
+import numpy as np
+
+from appliance.runtime.pipeline import measure
+from appliance.simulator.arm import simulate
+from appliance.simulator.imu import ImuModel
+from appliance.sources.trial import open_trial
+from tests.bench import Figure, cpu_seconds
+from tests.methods.arm.scenes import (
+    JOINTS,
+    scores,
+    sketch,
+    trial,
+    with_clock_shifted,
+    with_heading_turned,
+    with_samples,
+    with_setup,
+    worst_mm,
+)
+from tests.signals.broad import VQF_INCLINATION_DEG, Broad
+from tests.support import SHARED, errors_mm, kinebox, rms
+
+LIMITS_MM = {"arm-circle": 25, "arm-reach": 30}
+GUIDED = (
+    ("shoulder_flexion", 90, 0),
+    ("shoulder_abduction", 120, 0),
+    ("shoulder_rotation", 70, 0),
+    ("elbow_flexion", 110, 0),
+    ("reach", 65, 80),
+)
+
+
+def trial_figures(name):
+    outcome, stored, truth = trial(name)
+    for kind, points, limit_mm, coverage in (
+        ("final", outcome.result.points, LIMITS_MM[name], 0.99),
+        ("live", outcome.live, 45, 0.75),
+    ):
+        found = scores(points, truth)
+        for joint in JOINTS:
+            yield Figure(f"{name}, {kind}, {joint}", found[joint], "mm", "rendered", at_most=limit_mm)
+        yield Figure(f"{name}, {kind}, coverage", found["coverage"], "", "rendered", at_least=coverage)
+    for estimator in ("paper", "unconstrained", "ekf", "inertial"):
+        found = scores(measure(with_setup(stored, estimator=estimator)).result.points, truth)
+        for joint in JOINTS[1:]:
+            yield Figure(f"{name}, {estimator}, {joint}", found[joint], "mm", "rendered")
+    spoilt = [with_clock_shifted(stored, shift_s) for shift_s in (-0.2, 0.2)]
+    if name == "arm-circle":  # The other's sensor gives no heading to turn.
+        spoilt = [with_heading_turned(one, angle) for one, angle in zip(spoilt, (100, -170), strict=True)]
+    outcomes, what = [measure(one) for one in spoilt], f"{name}, clock ±200 ms and heading turned, worst"
+    final_mm = max(worst_mm(one.result.points, truth) for one in outcomes)
+    yield Figure(f"{what} final", final_mm, "mm", "rendered", at_most=LIMITS_MM[name])
+    yield Figure(
+        f"{what} live", max(worst_mm(one.live, truth) for one in outcomes), "mm", "rendered", at_most=45
+    )
+
+
+def guided_figures():
+    joints_mm, angles_deg = [], []
+    for seed, (exercise, range_deg, lean_mm) in enumerate(GUIDED):
+        options = {"exercise": exercise, "range_deg": range_deg, "trunk_lean_mm": lean_mm}
+        scene = simulate(seed, repetitions=2, side=("right", "left")[seed % 2], **options)
+        result = measure(scene.recording).result
+        angle = "shoulder_flexion" if exercise == "reach" else exercise
+        joints_mm.append(worst_mm(result.points, scene.truth))
+        angles_deg.append(
+            rms(result.tables["angles"].columns[f"{angle}_deg"] - scene.facts["angles_deg"][angle])
+        )
+    for name, summary in (("median", np.median), ("worst", max)):
+        what = f"Guided start, {name} of five exercises"
+        yield Figure(f"{what}, elbow or wrist", summary(joints_mm), "mm", "simulated")
+        yield Figure(f"{what}, exercised angle", summary(angles_deg), "deg", "simulated")
+
+
+def children_cpu_s():
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
+def speed_figures(name):
+    folder, beside = SHARED / "trials" / name, "the recording's length"
+    recording = open_trial(folder)
+    share = cpu_seconds(lambda: measure(recording)) / recording.duration_s
+    yield Figure(f"{name}, decoding and method", share, "x", "rendered", beside, at_most=0.2)
+    with tempfile.TemporaryDirectory() as out:
+        before = children_cpu_s()
+        kinebox("analyse", folder, "--out", out, check=True)
+        share = (children_cpu_s() - before) / recording.duration_s
+    yield Figure(f"{name}, analyse with start-up", share, "x", "rendered", beside)
+
+
+def long_figures():
+    imu, times_s = ImuModel(heading_drift_rad_s=math.radians(0.05)), []
+    for repetitions in (9, 99):
+        scene = sketch(guided=False, exercise="reach", range_deg=65, repetitions=repetitions, imu=imu)
+        stored, outcomes = with_samples(scene.recording, scene.recording.samples()), []
+        times_s.append(cpu_seconds(lambda: outcomes.append(measure(stored))))  # noqa: B023
+    yield Figure("Time for 300 s", times_s[1] / times_s[0], "x", "simulated", "that for 30 s", at_most=12)
+    for kind, points in (("final", outcomes[0].result.points), ("live", outcomes[0].live)):
+        error_mm = rms(errors_mm(points, scene.truth)[-750:, 2])
+        yield Figure(
+            f"Wrist, {kind}, after 5 minutes of 0.05°/s drift", error_mm, "mm", "simulated", at_most=45
+        )
+
+
+def orientation_figures(name):
+    from vqf import VQF
+
+    recording = Broad(name)
+    ours = recording.errors_deg(recording.ours())
+    peer = VQF(recording.step_s).updateBatch(recording.gyr, recording.acc, recording.mag)["quat9D"]
+    theirs, what, limit = recording.errors_deg(peer), f"BROAD {name[:2]}", 1.1 * VQF_INCLINATION_DEG[name]
+    yield Figure(f"{what}, inclination", ours[0], "deg", "real", f"VQF: {theirs[0]:.3f}", at_most=limit)
+    yield Figure(f"{what}, heading", ours[1], "deg", "real", f"VQF: {theirs[1]:.3f}")
+
+
+def figures():
+    for name in LIMITS_MM:
+        yield from trial_figures(name)
+        yield from speed_figures(name)
+    yield from guided_figures()
+    yield from long_figures()
+    for name in VQF_INCLINATION_DEG:
+        yield from orientation_figures(name)

@@ -1,0 +1,135 @@
+"""The arm on the two shared recordings."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from appliance.runtime.pipeline import measure
+from appliance.samples import ImuSample
+from tests.methods.arm.scenes import (
+    changed,
+    scores,
+    trial,
+    warnings_of,
+    with_band_hidden,
+    with_clock_shifted,
+    with_heading_turned,
+    with_samples,
+    with_setup,
+    worst_mm,
+)
+from tests.support import cut_short, errors_mm
+
+pytestmark = pytest.mark.usefixtures("shared")
+
+
+def assert_accurate(outcome, truth, limit_mm):
+    assert outcome.result.quality == "good"
+    assert worst_mm(outcome.result.points, truth) <= limit_mm
+    assert scores(outcome.result.points, truth)["coverage"] >= 0.99
+    assert worst_mm(outcome.live, truth) <= 45
+    assert scores(outcome.live, truth)["coverage"] >= 0.75
+
+
+@pytest.mark.parametrize(("name", "limit_mm"), [("arm-circle", 15), ("arm-reach", 20)])
+def test_the_joints_are_accurate_and_within_their_uncertainty(name, limit_mm):
+    outcome, _, truth = trial(name)
+    assert_accurate(outcome, truth, limit_mm)
+    sd_mm = np.column_stack(list(outcome.result.tables["uncertainty"].columns.values()))
+    assert np.mean(errors_mm(outcome.result.points, truth) < 2 * sd_mm) > 0.9
+    assert sd_mm.mean() < 20
+
+
+@pytest.mark.parametrize("name", ["arm-circle", "arm-reach"])
+def test_the_trunk_moves_as_far_as_it_truly_did(name):
+    outcome, _, truth = trial(name)
+    shoulder = truth.positions_m[:, 0]
+    true_mm = 1000 * np.linalg.norm(shoulder - shoulder[0], axis=1).max()
+    assert outcome.result.measures["trunk_displacement"].value == pytest.approx(true_mm, abs=10)
+
+
+@pytest.mark.parametrize(("angle_deg", "shift_s"), [(100, -0.2), (-170, 0.2)])
+def test_the_heading_and_the_clock_may_be_anything(angle_deg, shift_s):
+    before, stored, truth = trial("arm-circle")
+    outcome = measure(with_clock_shifted(with_heading_turned(stored, angle_deg), shift_s))
+    assert_accurate(outcome, truth, 15)
+    found_ms = outcome.result.measures["clock_offset"].value - before.result.measures["clock_offset"].value
+    assert found_ms == pytest.approx(1000 * shift_s, abs=3)
+
+
+def test_stored_detections_replay_to_the_same_numbers():
+    outcome, stored, _ = trial("arm-reach")
+    again = measure(stored)
+    np.testing.assert_array_equal(again.result.points.positions_m, outcome.result.points.positions_m)
+    np.testing.assert_array_equal(again.live.positions_m, outcome.live.positions_m)
+
+
+def test_live_rows_do_not_look_ahead():
+    outcome, stored, _ = trial("arm-reach")
+    early = measure(cut_short(stored, 7.01)).live.positions_m
+    assert np.isfinite(early[-1]).all()
+    np.testing.assert_array_equal(early, outcome.live.positions_m[: len(early)])
+
+
+def test_the_published_estimators_rank_as_in_the_paper():
+    _, stored, truth = trial("arm-circle")
+    results = {
+        name: measure(with_setup(cut_short(stored, 8), estimator=name)).result
+        for name in ("paper", "unconstrained", "ekf", "inertial")
+    }
+    errors = {name: worst_mm(result.points, truth) for name, result in results.items()}
+    assert errors["paper"] < min(70, errors["unconstrained"], errors["ekf"])
+    assert errors["ekf"] < errors["inertial"]
+    assert results["inertial"].quality == "check"
+    assert "wrist_uncertainty" not in results["inertial"].measures
+
+
+def test_the_particle_filter_repeats_with_its_seed():
+    stored = cut_short(trial("arm-circle")[1], 4.5)
+    first, again, other = (
+        measure(with_setup(stored, estimator="paper", seed=seed)).result.points.positions_m
+        for seed in (1, 1, 2)
+    )
+    np.testing.assert_array_equal(first, again)
+    assert np.nanmax(np.abs(first - other)) > 0
+
+
+def test_an_imu_file_from_another_recording_is_named():
+    video, other = trial("arm-reach")[1], trial("arm-circle")[1]
+    samples = [s for s in video.samples() if s.role == "cam"] + [
+        s for s in other.samples() if s.role != "cam"
+    ]
+    outcome = measure(with_samples(video, samples))
+    assert outcome.result.failed
+    assert "another recording" in outcome.result.headline
+
+
+def test_no_band_in_view_is_named():
+    assert "no green band" in warnings_of(with_band_hidden(trial("arm-reach")[1], 0, 99))["no_band"]
+
+
+@pytest.mark.parametrize(
+    ("acc", "gyr", "words"), [(1 / 9.81, 1, "looks like g"), (1, 180 / np.pi, "degrees a second")]
+)
+def test_wrong_units_are_named(acc, gyr, words):
+    stored = changed(trial("arm-reach")[1], ImuSample, lambda s: replace(s, acc=acc * s.acc, gyr=gyr * s.gyr))
+    assert words in warnings_of(stored)["imu_units"]
+
+
+def test_a_sensor_worn_back_to_front_is_named():
+    flip = np.array([-1, -1, 1])
+    stored = changed(
+        trial("arm-reach")[1], ImuSample, lambda s: replace(s, acc=flip * s.acc, gyr=flip * s.gyr)
+    )
+    assert "imu_reversed" in warnings_of(cut_short(stored, 11))
+
+
+def test_a_misplaced_shoulder_is_noticed():
+    stored = cut_short(trial("arm-reach")[1], 14)
+    wrong = tuple(np.add(stored.setup.settings.shoulder_m, [0.08, 0, 0]))
+    assert "shoulder_position" in warnings_of(with_setup(stored, shoulder_m=wrong))
+
+
+def test_a_still_arm_cannot_be_measured():
+    assert "no_movement" in warnings_of(cut_short(trial("arm-reach")[1], 1.9))
