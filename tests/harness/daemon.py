@@ -31,6 +31,12 @@ def write_config(folder, broker=None, **tables):
     return path
 
 
+def _is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
 class DaemonProcess:
     """`kinebox run --config CONFIG ARGUMENTS`, which can be started again after it has ended."""
 
@@ -71,6 +77,18 @@ class DaemonProcess:
             with contextlib.suppress(psutil.NoSuchProcess):
                 child.kill()
         self.process.wait()
+
+    def kill_alone(self):
+        """Whether its children then end by themselves."""
+        children = self.children()
+        self.process.kill()
+        self.process.wait()
+        with contextlib.suppress(AssertionError):
+            wait_for(lambda: not any(map(_is_alive, children)))
+        survivors = list(filter(_is_alive, children))
+        for child in survivors:
+            child.kill()
+        return not survivors
 
     def __enter__(self):
         return self.start()
