@@ -14,6 +14,7 @@ VAGUEST_SD_M = 0.018
 _SKIN_SLIDES_S = 0.35
 """Skin slides only so far, so a hidden marker's link stops growing vaguer after this."""
 _BLINK_S = 0.1
+_RETURN_M, _RETURN_SDS = 0.016, 3.3
 _FEWEST_SEEN, _LOST_AFTER_S = 3, 0.25
 _LEARNT_SD_M = 0.006
 
@@ -66,11 +67,19 @@ class Follower:
         if jolted(self.prediction, spots, pointed):
             self.filter.loosen()
             self.prediction = self.filter.predict()
-        # A vague view fits any gate, so a marker that was hidden comes back only on a clear one.
-        eligible = self.known[:, None] & ((self.unseen_s < _BLINK_S)[:, None] | spots.clear)
+        eligible = self._eligible(spots)
         if barred is not None:
             eligible &= ~barred
         self._take(*match(self.prediction, spots, eligible, hints, given))
+
+    def _eligible(self, spots: Spots) -> Flags:
+        """(markers, spots). A marker that was hidden comes back only on a clear view, close to its place."""
+        eligible = np.repeat(self.known[:, None], len(spots), axis=1)
+        for marker in (self.unseen_s >= _BLINK_S).nonzero()[0].tolist():
+            squared_m = np.square(spots.positions_m - self.prediction.positions_m[marker]).sum(axis=1)
+            reach_m = max(_RETURN_M, _RETURN_SDS * self.sd_m[marker])
+            eligible[marker] &= spots.clear & (squared_m < reach_m**2)
+        return eligible
 
     def adopt(self, spots: Spots, spot_of: Indices) -> None:
         """Take up further markers of the frame that was just corrected."""

@@ -20,7 +20,7 @@ _MARGIN = 3.5
 _HELD_BONUS = 3.0
 """For a name that the tracker has carried from earlier frames."""
 _LEAST_GAIN = 2.0
-_LEAST_SHARE = 0.6
+_LEAST_SHARE, _SHARE_TO_BLAME_SIDE = 0.6, 0.8
 _LEAST_MEAN_GAIN = 4.5
 _FEWEST_BY_HAND = 4
 _NAMINGS = 20
@@ -66,6 +66,8 @@ class Labeller:
         other_side = (
             held is None and self._mirror_score(spots, namings, rewards, fixed) > scores[best] + _MARGIN
         )
+        if other_side and (spots.likeness >= SURE_LIKENESS).sum() < _SHARE_TO_BLAME_SIDE * len(given):
+            return None
         namings = np.where(fixed | (gains > 0), namings, UNSEEN)
         contested = _contested(namings[best], namings[scores > scores[best] - _MARGIN]) & ~fixed
         clear = (gains[best] > _LEAST_GAIN) & (spots.likeness[namings[best]] >= SURE_LIKENESS)

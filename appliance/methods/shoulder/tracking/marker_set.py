@@ -15,7 +15,7 @@ MARKER_MM = 20.0
 
 CLUSTER_MM = {"M1": (26.0, -16.0, 0.0), "M2": (-26.0, -16.0, 0.0), "M3": (16.0, 28.0, 0.0)}
 """The printed acromion cluster. No two sides are equal, so each marker is known by its distances."""
-POINTER_MM = {"P1": (0.0, 170.0, 0.0), "P2": (-42.0, 242.0, 0.0), "P3": (62.0, 262.0, 0.0)}
+POINTER_MM = {"P1": (0.0, 170.0, 0.0), "P2": (-25.0, 250.0, 0.0), "P3": (82.0, 262.0, 0.0)}
 """The printed pointer, from its tip. The tip lies in the markers' plane, so either face may be seen."""
 
 Vector = tuple[float, float, float]

@@ -25,7 +25,7 @@ _PLAIN_M = 0.009
 def match(
     prediction: Prediction, spots: Spots, eligible: Flags, hints: Indices, given: Indices
 ) -> tuple[Indices, Innovation]:
-    """Each marker's spot among the (markers, spots) eligible. `given` are kept, and `hints` are the flow's."""
+    """Each marker's spot among the (markers, spots) eligible. `given` are kept. `hints` are the flow's."""
     spot_of = given.copy()
     if np.count_nonzero(given != UNSEEN) in (len(spots), len(given)):
         return spot_of, _consistent(prediction, spots, spot_of, given)

@@ -8,7 +8,8 @@ from appliance.samples import Array
 
 _PROMPTS = ("point_aa", "point_ts", "point_ia")
 _SHAPE_M = np.array(list(POINTER_MM.values())) / 1000
-_SIDE_MISS_M = 0.008
+_SIDE_MISS_M = 0.0075
+"""Under half of the least difference between two sides."""
 _STILL_M, _HOLD_S, _FEWEST_LOOKS = 0.01, 1.2, 8
 _LOOK_EVERY_S, _LONGEST_GAP_S, _PATIENCE_S = 0.045, 0.5, 45.0
 _REACH_M = (

@@ -23,6 +23,7 @@ _PERSISTENT = 2
 
 def require_markers(tracking: MarkerTracking, paths: Paths, side: str) -> None:
     if np.count_nonzero(paths.seen.any(axis=1)) >= _FEWEST_FRAMES:
+        _require_segments(tracking, paths.seen.any(axis=0))
         return
     if tracking.tracker.doubts.other_side:
         other = "right" if side == "left" else "left"
@@ -46,6 +47,19 @@ def require_markers(tracking: MarkerTracking, paths: Paths, side: str) -> None:
         "Put them on bare skin or dark, tight clothing, and turn the chest and the arm to the camera, "
         "about one metre away.",
     )
+
+
+def _require_segments(tracking: MarkerTracking, found: Flags) -> None:
+    """With most of a segment unseen, the other names are not to be trusted either."""
+    for index, (name, segment) in enumerate(tracking.marker_set.segments.items()):
+        own = found[tracking.body.segment_of == index]
+        if len(own) >= 3 and 2 * own.sum() < len(own):
+            raise NotMeasurableError(
+                "markers_not_found",
+                f"Too few of the markers on the {name} ({', '.join(segment.markers)}) were found. Place the "
+                "camera half-way between the front and the side, so that it sees the chest and the arm, "
+                "and keep the markers off white clothing.",
+            )
 
 
 def tracking_measures(paths: Paths) -> dict[str, Measure]:

@@ -1,0 +1,71 @@
+"""Naming the markers: for anyone, from any pose, with a lab's own set, and by hand."""
+
+import numpy as np
+import pytest
+
+from appliance.errors import InputError
+from appliance.methods.shoulder.settings import ShoulderSettings
+from appliance.methods.shoulder.tracking.marker_set import PAPER_MARKERS
+from appliance.settings import parse_settings
+from tests.methods.shoulder.tracking.scenes import cycling, track, with_settings
+from tests.support import rms
+
+PEOPLE = [
+    {"skin": 0, "side": "right", "crank_deg": 0},
+    {"skin": 0, "exposure": 1.4, "crank_deg": 180},
+    {"skin": 5, "exposure": 0.3, "crank_deg": 90},
+    {"height_mm": 1400, "distance_m": 0.75, "view_deg": 30},
+    {"height_mm": 1950, "distance_m": 1.5, "view_deg": 68, "side": "right"},
+    {"size": (1280, 720)},
+    {"size": (640, 360), "crank_deg": -45},
+]
+
+
+@pytest.mark.parametrize(("seed", "options"), list(enumerate(PEOPLE)))
+def test_markers_are_named_for_any_skin_light_size_and_pose(seed, options):
+    scene = cycling(seed, 0.5, **options)
+    tracked = track(scene.recording, scene.truth)
+    assert tracked.good[-1] and np.isfinite(tracked.final_mm).all()
+    assert rms(tracked.final_mm) < 2.5
+
+
+def test_a_lab_can_define_its_own_set():
+    table = PAPER_MARKERS.model_dump()
+    del table["segments"]["cluster"], table["segments"]["forearm"]
+    scene = cycling(1, scapula="unknown")
+    tracked = track(with_settings(scene.recording, marker_set=table), scene.truth)
+    assert len(tracked.tracking.body.names) == 7
+    assert tracked.good[-1] and tracked.final_mm.max() < 6
+
+
+def test_labels_by_hand_settle_what_the_camera_cannot():
+    scene = cycling(8, 1.0, extra_spot=("XIPH", 0.05))
+    column, row = scene.recording.setup.cameras["cam"].project(scene.truth.positions_m[0, 1])
+    labels_px = {"XIPH": (column + 2, row - 2), "STER": (20, 20)}
+    tracked = track(with_settings(scene.recording, labels_px=labels_px), scene.truth)
+    assert tracked.final_mm.max() < 6 and tracked.good[-1]
+    assert "STER" in tracked.doubts()["label_missed"]
+
+
+@pytest.mark.parametrize(
+    ("labels_px", "message"), [({"STERN": (1, 1)}, "Did you mean 'STER'"), ({"STER": (100, 700)}, "outside")]
+)
+def test_a_bad_label_is_refused(labels_px, message):
+    scene = cycling()
+    with pytest.raises(InputError, match=message):
+        track(with_settings(scene.recording, labels_px=labels_px), scene.truth)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"parent": "thorx"}, "Did you mean 'thorax'"),
+        ({"markers": {"STER": {"at_mm": (0, 0, 0)}}}, "on two segments"),
+        ({"plate": True}, "at least three"),
+    ],
+)
+def test_a_bad_marker_set_is_refused(change, message):
+    table = PAPER_MARKERS.model_dump()
+    table["segments"]["shoulder"] |= change
+    with pytest.raises(InputError, match=message):
+        parse_settings(ShoulderSettings, {"marker_set": table}, "trial.toml", "shoulder")

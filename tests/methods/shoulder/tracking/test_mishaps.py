@@ -1,0 +1,142 @@
+"""What goes wrong in a clinic must never give a swapped label that is marked good."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+
+from appliance.errors import NotMeasurableError
+from appliance.methods.shoulder.tracking.verdict import tracking_notices
+from tests.methods.shoulder.tracking.scenes import cycling, track, with_frames, with_setup
+from tests.support import rms
+
+SWAPPED_MM = 15
+
+
+def tracked_safely(scene, recording=None):
+    tracked = track(recording or scene.recording, scene.truth)
+    assert not (tracked.live_mm[tracked.good] > SWAPPED_MM).any()
+    assert not (tracked.final_mm[tracked.paths.seen] > SWAPPED_MM).any()
+    return tracked
+
+
+def pixel_of(scene, name, time_s):
+    place = scene.truth.positions_m[
+        np.abs(scene.truth.time_s - time_s).argmin(), scene.truth.names.index(name)
+    ]
+    return tuple(np.rint(scene.recording.setup.cameras["cam"].project(place)).astype(int).tolist())
+
+
+def test_a_white_shirt_cannot_be_measured():
+    tracked = tracked_safely(cycling(7, 0.7, white_shirt=True))
+    assert not tracked.good.any()
+    with pytest.raises(NotMeasurableError, match="clothing"):
+        tracked.doubts()
+
+
+def test_a_spot_that_could_be_the_marker_leaves_it_unnamed():
+    tracked = tracked_safely(cycling(8, 2.6, extra_spot=("XIPH", 0.05)))
+    assert not tracked.good.any()
+    assert "XIPH" in tracked.doubts()["marker_ambiguous"]
+
+
+def test_a_spot_that_could_not_is_ignored():
+    tracked = tracked_safely(cycling(8, extra_spot=("larm_l", -0.06)))
+    assert tracked.good[-1] and not tracked.doubts()
+
+
+@pytest.mark.parametrize("name", ["DELT", "STYLr"])
+def test_a_marker_that_falls_off_is_named(name):
+    tracked = tracked_safely(cycling(9, 3.0, falls_off=(name, 0.6)))
+    assert tracked.good.any() and not tracked.good[-1]
+    assert name in tracked.doubts()["marker_missing"]
+
+
+def test_a_spot_beside_a_fallen_marker_does_not_take_its_name():
+    scene = cycling(9, 2.0, falls_off=("ARMl", 0.4))
+
+    def with_spot(frame):
+        column, row = pixel_of(scene, "ARMl", frame.time_s)
+        if frame.time_s > 1:
+            frame.image[row + 10 : row + 18, column - 4 : column + 4] = 235
+        return frame
+
+    tracked = tracked_safely(scene, with_frames(scene.recording, with_spot))
+    assert not tracked.paths.seen[-25:, tracked.column("ARMl")].any()
+
+
+def test_a_person_who_leaves_is_found_again():
+    tracked = tracked_safely(cycling(10, 4.2, away_s=(0.6, 3.2)))
+    assert np.isnan(tracked.live_mm[57]).all() and np.isnan(tracked.final_mm[57]).all()
+    assert tracked.good[-10:].all() and np.nanmax(tracked.final_mm) < SWAPPED_MM
+    assert "person_lost" in tracked.doubts()
+
+
+def test_hidden_markers_come_from_the_model():
+    tracked = tracked_safely(cycling(11, 2.2, covered_s=(0.6, 2.0)))
+    hidden = ~tracked.paths.seen
+    assert hidden.sum() >= 10
+    assert tracked.final_mm[hidden].max() < 8 and not tracked.doubts()
+
+
+def test_the_wrong_side_is_named():
+    scene = cycling(1, 0.5, side="right")
+    subject = scene.recording.setup.subject.model_copy(update={"side": "left"})
+    tracked = tracked_safely(scene, with_setup(scene.recording, subject=subject))
+    with pytest.raises(NotMeasurableError, match="on the right arm"):
+        tracked.doubts()
+
+
+def test_a_camera_that_cannot_see_the_chest_cannot_measure():
+    scene = cycling(4, 0.6, view_deg=90)
+    tracked = track(scene.recording, scene.truth)
+    assert not tracked.good.any()
+    with pytest.raises(NotMeasurableError, match="the chest and the arm"):
+        tracked.doubts()
+
+
+@pytest.mark.parametrize("depth_mm", [0, 2000])
+@pytest.mark.parametrize("from_s", [0, 0.5])
+def test_zero_or_background_depth_under_a_marker_is_no_position(depth_mm, from_s):
+    scene = cycling(2, 0.9)
+
+    def holed(frame):
+        if frame.time_s >= from_s:
+            cv2.circle(frame.depth, pixel_of(scene, "ARMl", frame.time_s), 13, depth_mm, -1)
+        return frame
+
+    tracked = tracked_safely(scene, with_frames(scene.recording, holed))
+    column, holed_frames = tracked.column("ARMl"), tracked.paths.time_s >= from_s
+    assert not tracked.paths.seen[holed_frames, column].any()
+    errors_mm = tracked.final_mm[holed_frames, column]
+    assert errors_mm.max() < 8 if from_s else np.isnan(errors_mm).all()
+
+
+def test_a_small_hole_in_a_markers_depth_is_bridged():
+    scene = cycling(2, 0.6)
+
+    def holed(frame):
+        cv2.circle(frame.depth, pixel_of(scene, "ARMl", frame.time_s), 4, 0, -1)
+        return frame
+
+    tracked = tracked_safely(scene, with_frames(scene.recording, holed))
+    assert tracked.paths.seen.all() and tracked.final_mm[:, tracked.column("ARMl")].max() < 5
+
+
+@pytest.mark.parametrize("factor", [0, 10])
+def test_no_depth_or_depth_in_another_unit_is_named(factor):
+    scene = cycling(2, 0.3)
+    tracked = track(with_frames(scene.recording, lambda f: replace(f, depth=f.depth * factor)), scene.truth)
+    with pytest.raises(NotMeasurableError, match="millimetres"):
+        tracked.doubts()
+
+
+def test_a_rate_that_halves_keeps_its_true_times_and_warns():
+    scene = cycling(3, 1.5, rate_hz=60)
+    slowed = with_frames(
+        scene.recording, lambda f: None if f.time_s > 0.8 and round(60 * f.time_s) % 2 else f
+    )
+    tracked = tracked_safely(scene, slowed)
+    assert rms(tracked.final_mm) < 2 and np.isfinite(tracked.final_mm).all()
+    assert "camera_slow" in [notice.code for notice in tracking_notices(tracked.tracking, tracked.paths)]
