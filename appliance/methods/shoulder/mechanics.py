@@ -1,22 +1,121 @@
-"""From labelled markers, EMG and the hand's load to angles, torques and muscle forces."""
+"""From labelled markers, EMG and the hand's load to angles, torques and muscle forces (section 2.4)."""
 
+from dataclasses import replace
+
+import numpy as np
+
+from appliance.errors import NotMeasurableError
 from appliance.methods.base import Method, Setup
 from appliance.methods.result import Estimate, Points, Result
+from appliance.methods.shoulder import checks, final, outcome
+from appliance.methods.shoulder.inputs import Inputs
+from appliance.methods.shoulder.live import Live
+from appliance.methods.shoulder.person import Person
 from appliance.methods.shoulder.settings import ShoulderSettings
-from appliance.samples import MarkerSample, Reading
+from appliance.methods.shoulder.visibility import ARM
+from appliance.samples import Array, ChannelSample, MarkerSample, Reading
+from appliance.signals.filters import centred_average
+
+_ANY_DOUBT, _CLEARLY_BETTER = 2.5, 0.6
+"""The misfit from which the other side is tried, and the share of it that convicts."""
 
 
 class Mechanics(Method):
     """Needs `subject.side`, and `resources["model"]` from `formats.body_model.load`."""
 
     def __init__(self, setup: Setup[ShoulderSettings]) -> None:
-        self._setup = setup
+        self._inputs = Inputs(setup)
+        self._live = Live(self._inputs)
+        self._samples: list[MarkerSample] = []
 
     def observe(self, reading: Reading) -> Estimate | None:
-        if not isinstance(reading, MarkerSample):
+        inputs = self._inputs
+        if isinstance(reading, ChannelSample):
+            is_load = inputs.setup.inputs.get(reading.role) == "load"
+            (inputs.load if inputs.load and is_load else inputs.emg).add(reading)
+        if not isinstance(reading, MarkerSample) or (
+            self._samples and reading.time_s <= self._samples[-1].time_s
+        ):
             return None
-        return Estimate(reading.time_s, dict(zip(reading.names, reading.positions_m, strict=True)))
+        if not self._samples:
+            inputs.require_names(reading.names)
+        self._samples.append(replace(reading, positions_m=reading.positions_m.copy()))
+        return self._live.update(self._samples[-1])
 
     def finish(self, markers: Points | None = None) -> Result:
         """`markers` are refined paths, to use in place of those that were fed."""
-        return Result("Markers only.", points=markers, z_up=self._setup.z_up)
+        inputs, markers = self._inputs, markers or self._fed()
+        if not len(markers.time_s):
+            raise NotMeasurableError(
+                "no_markers", "No markers arrived. Check their input, and measure again."
+            )
+        rows = inputs.markers.rows(markers.names, markers.positions_m)
+        averaged = centred_average(rows, inputs.setup.settings.moving_average_frames)
+        chosen = final.scaling_rows(inputs, markers.time_s, averaged)
+        person = inputs.fit(chosen)
+        self._require_side(person, chosen)
+        motion = final.follow(inputs, person, markers.time_s, averaged)
+        checks.require_fit(person, motion)
+        if not motion.known[motion.time_s >= inputs.emg.exercise_from_s, ARM].any():
+            raise NotMeasurableError(
+                "no_exercise", "No exercise was seen after the maximal efforts. Go on until it is done."
+            )
+        effort = final.efforts(inputs, person, motion)
+        tables = outcome.tables(inputs, person, motion, effort)
+        measures = outcome.measures(inputs, motion, effort, tables["clinical_angles"])
+        warnings = (
+            *checks.fit_notices(person, motion),
+            *checks.coverage_notices(inputs, person, motion, effort.torques),
+            *outcome.residual_notices(measures),
+            *inputs.emg.notices(),
+            *inputs.markers.notices(np.isfinite(rows[..., 0]).any(axis=0)),
+            *checks.still_notices(inputs, chosen),
+            *checks.assumption_notices(inputs, person),
+        )
+        return Result(
+            outcome.headline(inputs.template.anatomy.side, measures),
+            measures,
+            warnings,
+            self._with_landmarks(markers, inputs.markers.frames(rows, person.cluster)),
+            tables,
+            inputs.setup.z_up,
+            outcome.details(inputs, person),
+            {"model": inputs.template.model.version},
+        )
+
+    def _fed(self) -> Points:
+        names = tuple(
+            dict.fromkeys(name for names in dict.fromkeys(s.names for s in self._samples) for name in names)
+        )
+        positions_m = np.full((len(self._samples), len(names), 3), np.nan)
+        for row, sample in zip(positions_m, self._samples, strict=True):
+            row[slice(None) if sample.names == names else list(map(names.index, sample.names))] = (
+                sample.positions_m
+            )
+        return Points(np.array([sample.time_s for sample in self._samples]), names, positions_m)
+
+    def _with_landmarks(self, markers: Points, frames: Array) -> Points:
+        template, present = self._inputs.template, [name.casefold() for name in markers.names]
+        added = [
+            k
+            for k in template.landmarks
+            if template.marker_names[k].casefold() not in present and np.isfinite(frames[:, k]).any()
+        ]
+        names = (*markers.names, *(template.marker_names[k] for k in added))
+        return Points(markers.time_s, names, np.concatenate([markers.positions_m, frames[:, added]], axis=1))
+
+    def _require_side(self, person: Person, rows: Array) -> None:
+        setup, side = self._inputs.setup, self._inputs.template.anatomy.side
+        if not (person.template.built_in and person.scaled and person.scaled.misfit > _ANY_DOUBT):
+            return
+        other = "left" if side == "right" else "right"
+        mirror = Inputs(replace(setup, subject=setup.subject.model_copy(update={"side": other}))).fit(rows)
+        if (
+            mirror.scaled
+            and checks.plausible(mirror)
+            and mirror.scaled.misfit < _CLEARLY_BETTER * person.scaled.misfit
+        ):
+            raise NotMeasurableError(
+                "other_side",
+                f"The markers are those of a {other} arm, but the side is {side}. Correct the side.",
+            )

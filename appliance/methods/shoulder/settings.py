@@ -13,6 +13,10 @@ class ShoulderSettings(TrackingSettings):
 
     model: Path | None = Field(None, description="An OpenSim model (.osim), in place of the built-in one.")
     scale: bool = Field(True, description="Fit the model's sizes and markers to the person.")
+    still_s: float | None = Field(
+        None, gt=0, le=60, description="Scale from a still pose of this many seconds at the start."
+    )
+    low_pass_hz: float = Field(6.0, ge=1, le=30, description="The angles' cut-off for the final torques.")
     moving_average_frames: int = Field(
         1, ge=1, le=60, description="Average the markers over this many frames. The paper uses 14."
     )

@@ -1,0 +1,70 @@
+"""The joints' torques, shared among the muscles by EMG-informed static optimisation (equations 3 and 4)."""
+
+from dataclasses import dataclass
+
+import daqp
+import numpy as np
+
+from appliance.biomech.hill import Hill
+from appliance.biomech.skeleton import Skeleton
+from appliance.samples import Array
+
+RESIDUAL_LIMIT_NM = 5.0
+_EMG_WEIGHT, _RESIDUAL_WEIGHT, _TORQUE_WEIGHT = 10.0, 4.0, 400.0
+"""Against a weight of 1 on an activation that no EMG informs. Torques are in N m."""
+
+
+@dataclass(frozen=True, slots=True)
+class Effort:
+    """One moment. What could not be found is NaN."""
+
+    torques: Array
+    lengths_m: Array
+    activations: Array
+    forces_n: Array
+    unmet: Array
+    """The part of each torque that the muscles do not give: the bounded residual, and any excess."""
+
+
+class EffortSolver:
+    """Torques are those of the coordinates `columns`. A load acts on the body `hand`."""
+
+    def __init__(self, skeleton: Skeleton, columns: list[int], hand: str, passive: bool) -> None:
+        self._skeleton, self._columns, self._hand = skeleton, np.array(columns, int), hand
+        self._hill = Hill(skeleton.model.muscles, passive)
+        self._count = count = len(skeleton.model.muscles)
+        joints = len(columns)
+        self._makes = np.vstack([np.zeros((count, joints)), np.eye(joints)])
+        """What each unknown adds to each torque: the activations first, then the residuals."""
+        self._weights = np.concatenate([np.ones(count), np.full(joints, _RESIDUAL_WEIGHT)]) / _TORQUE_WEIGHT
+        self._high = np.concatenate([np.ones(count), np.full(joints, RESIDUAL_LIMIT_NM)])
+        self._low = np.concatenate([np.zeros(count), -self._high[count:]])
+        self._no_rows = np.zeros((0, count + joints))
+
+    def solve(self, speeds: Array, accelerations: Array, load: Array | None, emg: Array | None) -> Effort:
+        """In the skeleton's pose. `emg` has each muscle's measured activation, or NaN."""
+        skeleton = self._skeleton
+        torques = skeleton.torques(speeds, accelerations)
+        if load is not None:
+            torques -= skeleton.load_torques(self._hand, load)
+        torques = torques[self._columns]
+        lengths_m, jacobian = skeleton.muscle_paths()
+        active_n, passive_n = self._hill.forces(lengths_m, jacobian @ speeds)
+        arms_m = -jacobian[:, self._columns]
+        activations = self._share(arms_m * active_n[:, None], torques - passive_n @ arms_m, emg)
+        forces_n = activations * active_n + passive_n
+        return Effort(torques, lengths_m, activations, forces_n, torques - forces_n @ arms_m)
+
+    def _share(self, strengths: Array, wanted: Array, emg: Array | None) -> Array:
+        count, makes = self._count, self._makes
+        makes[:count] = strengths
+        hessian, gradient = makes @ makes.T, makes @ -wanted
+        if not np.isfinite(gradient.sum()):
+            return np.full(count, np.nan)
+        diagonal = hessian.reshape(-1)[:: len(hessian) + 1]
+        diagonal += self._weights
+        if emg is not None:
+            diagonal[:count] += (emg >= 0) * ((_EMG_WEIGHT - 1) / _TORQUE_WEIGHT)
+            gradient[:count] -= np.fmax(emg, 0) * (_EMG_WEIGHT / _TORQUE_WEIGHT)
+        solution, _, status, _ = daqp.solve(hessian, gradient, self._no_rows, self._high, self._low)
+        return solution[:count].clip(0, 1) if status > 0 else np.full(count, np.nan)

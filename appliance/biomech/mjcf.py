@@ -1,0 +1,131 @@
+"""A `BodyModel` as a MuJoCo model.
+
+Every axis is a MuJoCo joint, whose value a law gives. A muscle has one tendon for each route that it can
+take: with or without each conditional point, and over one of the surfaces between two points.
+"""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count, product
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import mujoco
+import numpy as np
+
+from appliance.biomech.model import GROUND, Axis, Body, BodyModel, Law, Muscle, PathPoint, Wrap
+from appliance.geometry.poses import invert_pose
+from appliance.geometry.rotations import quat_from_matrix
+from appliance.samples import Array
+
+_NO_MASS_KG = 1e-9
+"""MuJoCo wants some mass on whatever moves."""
+
+# Without a handler, MuJoCo writes its warnings to a file in the working folder.
+mujoco.set_mju_user_warning(logging.getLogger(__name__).debug)
+
+
+@dataclass(frozen=True)
+class Route:
+    muscle: int
+    conditions: tuple[tuple[tuple[str, float, float], bool], ...]
+    """Each range of a coordinate, and whether the route needs it to hold."""
+
+
+class Compiled:
+    def __init__(self, model: BodyModel) -> None:
+        root = Element("mujoco")
+        SubElement(root, "option", gravity=_text(model.world_from_ground[:3, :3] @ model.gravity))
+        SubElement(root, "size", memory="1M")
+        world = SubElement(root, "worldbody")
+        self._tendons = SubElement(root, "tendon")
+        self._elements = {GROUND: _frame(world, model.world_from_ground, name="body/ground")}
+        self._names, self._laws = map(str, count()), dict[str, Law]()
+        moments = {body.name: self._add_body(body) for body in model.bodies}
+        sites = [self._add_site(PathPoint(marker.body, marker.at_m)) for marker in model.markers]
+        self.routes = [
+            r for index, muscle in enumerate(model.muscles) for r in self._add_muscle(index, muscle)
+        ]
+        self.mj = mujoco.MjModel.from_xml_string(tostring(root, "unicode"))
+        self.body_ids: dict[str, int] = {name: self.mj.body(f"body/{name}").id for name in self._elements}
+        self.marker_ids = np.array([self.mj.site(name).id for name in sites], int)
+        self.laws = [self._laws[self.mj.joint(joint).name] for joint in range(self.mj.njnt)]
+        for name, principal in moments.items():  # The compiler refuses moments that OpenSim accepts.
+            self.mj.body_inertia[self.body_ids[name]] = principal
+
+    def _add_body(self, body: Body) -> Array:
+        joint = self._add_moving(body.parent, body.parent_from_joint, body.axes)
+        element = _frame(joint, invert_pose(body.body_from_joint), name=f"body/{body.name}")
+        principal, axes = np.linalg.eigh(body.inertia)
+        _add_mass(element, body.mass_kg, body.centre_m, axes * np.linalg.det(axes))
+        self._elements[body.name] = element
+        return principal
+
+    def _add_moving(self, parent: str, pose: Array, axes: tuple[Axis, ...]) -> Element:
+        element = _frame(self._elements[parent], pose)
+        _add_mass(element, 0.0, np.zeros(3), np.eye(3))
+        for axis in axes:
+            name, kind = next(self._names), "hinge" if axis.turns else "slide"
+            # Armature keeps the mass matrix regular for the compiler. Inverse dynamics leaves it out.
+            SubElement(element, "joint", name=name, type=kind, axis=_text(axis.direction), armature="1")
+            self._laws[name] = axis.law
+        return element
+
+    def _add_site(self, point: PathPoint) -> str:
+        name = next(self._names)
+        on = (
+            self._add_moving(point.body, np.eye(4), point.moves)
+            if point.moves
+            else self._elements[point.body]
+        )
+        SubElement(on, "site", name=name, pos=_text(point.at_m))
+        return name
+
+    def _add_surface(self, wrap: Wrap) -> dict[str, str]:
+        name, kind = next(self._names), "cylinder" if wrap.cylinder else "sphere"
+        shape = {
+            "type": kind,
+            "size": f"{wrap.radius_m} 0.1",
+            "contype": "0",
+            "conaffinity": "0",
+            "mass": "0",
+        }
+        SubElement(self._elements[wrap.body], "geom", shape | _placed(wrap.body_from_surface), name=name)
+        return {"geom": name} | ({"sidesite": self._add_site(wrap.side)} if wrap.side else {})
+
+    def _add_muscle(self, index: int, muscle: Muscle) -> Iterator[Route]:
+        sites = [self._add_site(point) for point in muscle.points]
+        surfaces = [(wrap.after, self._add_surface(wrap)) for wrap in muscle.wraps]
+        ranges = sorted({point.only_while for point in muscle.points if point.only_while})
+        for holds in product((True, False), repeat=len(ranges)):
+            conditions = tuple(zip(ranges, holds, strict=True))
+            used = [k for k, point in enumerate(muscle.points) if (point.only_while, False) not in conditions]
+            between = [
+                [surface for after, surface in surfaces if start <= after < end] or [{}]
+                for start, end in zip(used, [*used[1:], used[-1]], strict=True)
+            ]
+            for chosen in product(*between):
+                tendon = SubElement(self._tendons, "spatial")
+                for point, surface in zip(used, chosen, strict=True):
+                    SubElement(tendon, "site", site=sites[point])
+                    if surface:
+                        SubElement(tendon, "geom", surface)
+                yield Route(index, conditions)
+
+
+def _text(values: Array) -> str:
+    return " ".join(map(repr, values.tolist()))
+
+
+def _placed(pose: Array) -> dict[str, str]:
+    turned = not np.array_equal(pose[:3, :3], np.eye(3))
+    return {"pos": _text(pose[:3, 3])} | ({"quat": _text(quat_from_matrix(pose[:3, :3]))} if turned else {})
+
+
+def _frame(parent: Element, pose: Array, **attributes: str) -> Element:
+    return SubElement(parent, "body", _placed(pose) | attributes)
+
+
+def _add_mass(body: Element, mass_kg: float, centre_m: Array, axes: Array) -> None:
+    place = {"pos": _text(centre_m), "quat": _text(quat_from_matrix(axes)) if mass_kg else "1 0 0 0"}
+    SubElement(body, "inertial", place, mass=str(max(mass_kg, _NO_MASS_KG)), diaginertia="4e-12 3e-12 2e-12")

@@ -1,0 +1,115 @@
+"""A model in one pose: where its markers are, what torques move it, and how long its muscles are."""
+
+from dataclasses import replace
+
+import mujoco
+import numpy as np
+from numpy.typing import NDArray
+
+from appliance.biomech.laws import Laws
+from appliance.biomech.mjcf import Compiled
+from appliance.biomech.model import BodyModel, Law
+from appliance.geometry.poses import make_pose
+from appliance.samples import Array
+
+
+class Skeleton:
+    """Call `pose`, then ask. `q` holds the free coordinates, and places are in the world."""
+
+    def __init__(self, model: BodyModel, muscles: bool = True) -> None:
+        self.model = model
+        compiled = Compiled(model if muscles else replace(model, muscles=()))
+        self._mj, self._data = compiled.mj, mujoco.MjData(compiled.mj)
+        self._bodies, self._sites = compiled.body_ids, compiled.marker_ids
+        self._joints = Laws(model, compiled.laws)
+        self._all = Laws(model, [Law(coordinate.name) for coordinate in model.coordinates])
+        free = model.free
+        self.names = tuple(coordinate.name for coordinate in free)
+        self.q = self.rest = np.array([coordinate.default for coordinate in free])
+        self.low = np.array([c.low if c.clamped else -np.inf for c in free])
+        self.high = np.array([c.high if c.clamped else np.inf for c in free])
+        self._jacobian = np.zeros((len(self._sites), 3, self._mj.nv))
+        self._marker_rows = list(zip(self._jacobian, self._sites.tolist(), strict=True))
+        self._torques = np.zeros(self._mj.nv)
+        self._arms = np.zeros((self._mj.ntendon, self._mj.nv))
+        self._arm_cells = np.repeat(np.arange(self._mj.ntendon), self._mj.ten_J_rownnz), self._mj.ten_J_colind
+        self._routes = _Routes(model, compiled) if len(compiled.routes) > len(model.muscles) else None
+        self.pose(self.rest)
+
+    def pose(self, q: Array) -> None:
+        self.q = q
+        self._data.qpos = self._joints.values(q)
+        mujoco.mj_kinematics(self._mj, self._data)
+        mujoco.mj_comPos(self._mj, self._data)
+
+    def coordinates(self, q: Array) -> Array:
+        """Every coordinate of the model, the locked and coupled ones included."""
+        return self._all.values(q)
+
+    def drivers(self, body: str) -> NDArray[np.bool_]:
+        """Which free coordinates move the body."""
+        names = {
+            self.model.chain(a.law)[0] for b in self.model.lineage(body) for a in self.model.body(b).axes
+        }
+        return np.array([name in names for name in self.names])
+
+    def markers(self) -> Array:
+        return self._data.site_xpos[self._sites]
+
+    def marker_jacobian(self) -> Array:
+        """(markers, 3, coordinates)."""
+        for rows, site in self._marker_rows:
+            mujoco.mj_jacSite(self._mj, self._data, rows, None, site)
+        return (self._jacobian.reshape(-1, self._mj.nv) @ self._joints.slopes).reshape(-1, 3, len(self.q))
+
+    def rotation(self, body: str) -> Array:
+        return self._data.xmat[self._bodies[body]].reshape(3, 3).copy()
+
+    def world_from(self, body: str) -> Array:
+        return make_pose(self.rotation(body), self._data.xpos[self._bodies[body]])
+
+    def torques(self, speeds: Array, accelerations: Array) -> Array:
+        """Inverse dynamics, without the load (equation 2)."""
+        joints = self._joints
+        self._data.qvel = joints.slopes @ speeds
+        self._data.qacc = joints.slopes @ accelerations + joints.bends @ (speeds * speeds)
+        mujoco.mj_comVel(self._mj, self._data)
+        mujoco.mj_rne(self._mj, self._data, 1, self._torques)
+        return self._torques @ joints.slopes
+
+    def load_torques(self, body: str, load: Array) -> Array:
+        """What a (6,) force and moment at the body's centre of mass do at each coordinate."""
+        jacobian = np.zeros((6, self._mj.nv))
+        mujoco.mj_jacBodyCom(self._mj, self._data, jacobian[:3], jacobian[3:], self._bodies[body])
+        return load @ jacobian @ self._joints.slopes
+
+    def muscle_paths(self) -> tuple[Array, Array]:
+        """(muscles,) lengths, and their (muscles, coordinates) Jacobian: the moment arms, negated."""
+        mujoco.mj_tendon(self._mj, self._data)
+        self._arms[self._arm_cells] = self._data.ten_J
+        lengths, jacobian = self._data.ten_length.copy(), self._arms @ self._joints.slopes
+        if self._routes is None:
+            return lengths, jacobian
+        taken = self._routes.taken(self.coordinates(self.q), lengths)
+        return lengths[taken], jacobian[taken]
+
+
+class _Routes:
+    """Of the routes whose conditions hold, a muscle takes the longest: the one most in its way."""
+
+    def __init__(self, model: BodyModel, compiled: Compiled) -> None:
+        names, routes = [coordinate.name for coordinate in model.coordinates], compiled.routes
+        ranges = sorted({limits for route in routes for limits, _ in route.conditions})
+        self._coordinates = np.array([names.index(name) for name, _, _ in ranges], int)
+        self._low, self._high = np.array([limits[1:] for limits in ranges]).reshape(-1, 2).T
+        self._needs, self._shuns = (
+            np.array([[(limits, holds) in route.conditions for limits in ranges] for route in routes], bool)
+            for holds in (True, False)
+        )
+        self._own = np.arange(len(model.muscles))[:, None] == [route.muscle for route in routes]
+
+    def taken(self, coordinates: Array, lengths: Array) -> NDArray[np.intp]:
+        values = coordinates[self._coordinates]
+        holds = (values >= self._low - 1e-5) & (values <= self._high + 1e-5)
+        barred = self._needs @ ~holds | self._shuns @ holds
+        return np.where(self._own & ~barred, lengths, -1).argmax(axis=1)

@@ -1,0 +1,36 @@
+"""What the live and the final analysis share: the setup, the model, and each input as it arrives."""
+
+import numpy as np
+
+from appliance.methods.base import Setup
+from appliance.methods.shoulder.emg_input import EmgInput
+from appliance.methods.shoulder.load_input import LoadInput
+from appliance.methods.shoulder.marker_input import MarkerInput
+from appliance.methods.shoulder.person import Person, fit_person
+from appliance.methods.shoulder.settings import ShoulderSettings
+from appliance.methods.shoulder.template import Template
+from appliance.methods.shoulder.visibility import Visibility
+from appliance.samples import Array
+
+
+class Inputs:
+    def __init__(self, setup: Setup[ShoulderSettings]) -> None:
+        self.setup = setup
+        self.template = Template(setup.resources["model"], setup.subject.side)
+        # A depth camera's tracker checks the cluster itself, and hands on the landmarks.
+        self.from_camera = "depth_camera" in setup.inputs.values()
+        self.markers = MarkerInput(self.template, setup.settings.cluster_mm or {}, given=not self.from_camera)
+        self.visibility = Visibility(self.template)
+        self.emg = EmgInput(setup, self.template.model)
+        self.load = LoadInput() if "load" in setup.inputs.values() else None
+
+    def usable(self, rows: Array) -> Array:
+        """Whether the (..., markers, 3) rows show the trunk and the arm."""
+        return self.visibility.usable(self.markers.frames(rows, self.markers.cluster))
+
+    def require_names(self, names: tuple[str, ...]) -> None:
+        anywhere = np.random.default_rng(0).normal(size=(len(names), 3))
+        self.markers.require(bool(self.usable(self.markers.rows(names, anywhere))))
+
+    def fit(self, rows: Array) -> Person:
+        return fit_person(self.setup, self.template, self.markers, rows)

@@ -1,0 +1,121 @@
+"""The recording's markers, in the model's order, and the scapula's landmarks from the acromion cluster."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from appliance.biomech.anatomy import SCAPULA_LANDMARKS
+from appliance.errors import InputError
+from appliance.geometry.poses import fit_pose, transform_points
+from appliance.methods.result import Notice
+from appliance.methods.shoulder.template import Template
+from appliance.methods.shoulder.tracking.marker_set import CLUSTER_MM, Vector
+from appliance.samples import Array
+from appliance.settings import name_choices
+
+_LEAST_WIDTH_M = 0.004
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """The cluster's markers and the landmarks, in one rigid frame."""
+
+    markers_m: Array
+    landmarks_m: Array
+
+    def landmarks(self, markers_m: Array) -> Array:
+        return transform_points(fit_pose(self.markers_m, markers_m), self.landmarks_m)
+
+
+class MarkerInput:
+    """A row holds the model's markers, then the cluster's. A frame holds the model's alone."""
+
+    def __init__(self, template: Template, cluster_mm: Mapping[str, Vector], given: bool) -> None:
+        """Unless `given`, only the cluster's names are taken from `cluster_mm`."""
+        self._template, self.count = template, len(template.marker_names)
+        known = [name.upper() for name in (*template.marker_names, *SCAPULA_LANDMARKS)]
+        self._cluster_names = [name for name in cluster_mm or CLUSTER_MM if name.upper() not in known]
+        self._wanted = [*template.marker_names, *self._cluster_names]
+        self.cluster = self._given_cluster(cluster_mm) if given and cluster_mm else None
+        self._names: tuple[str, ...] | None = None
+        self._sources, self._targets = list[int](), list[int]()
+
+    def rows(self, names: tuple[str, ...], positions_m: Array) -> Array:
+        """For (..., markers, 3) with these names."""
+        if names != self._names:
+            self._match(names)
+        rows = np.full((*positions_m.shape[:-2], len(self._wanted), 3), np.nan)
+        rows[..., self._targets, :] = positions_m[..., self._sources, :]
+        rows[~(np.abs(rows) < 1e4).all(axis=-1)] = np.nan
+        return rows
+
+    def frames(self, rows: Array, cluster: Cluster | None) -> Array:
+        frames, landmarks = rows[..., : self.count, :].copy(), self._template.landmarks
+        if cluster is not None:
+            own = frames[..., landmarks, :]
+            frames[..., landmarks, :] = np.where(
+                np.isnan(own), cluster.landmarks(rows[..., self.count :, :]), own
+            )
+        return frames
+
+    def require(self, enough: bool) -> None:
+        """Refuse names that could never give a pose."""
+        if not enough:
+            raise InputError(f"Too few of the markers have the model's names. {self._unknown()}")
+
+    def notices(self, seen: Sequence[bool]) -> list[Notice]:
+        markers = self._template.model.markers
+        absent = [
+            marker.name
+            for index, marker in enumerate(markers)
+            if not (seen[index] or marker.optional or index in self._template.landmarks)
+        ]
+        if not absent:
+            return []
+        message = (
+            f"The recording has no {', '.join(absent)}, so the model was fitted without. {self._unknown()}"
+        )
+        return [Notice("markers_absent", message.strip(), doubt=False)]
+
+    def _match(self, names: tuple[str, ...]) -> None:
+        by_key = {name.rpartition(":")[2].strip().casefold(): index for index, name in enumerate(names)}
+        found = [names.index(name) if name in names else by_key.get(name.casefold()) for name in self._wanted]
+        self._names, self._sources = names, [index for index in found if index is not None]
+        self._targets = [target for target, index in enumerate(found) if index is not None]
+        lacking = [name for name, index in zip(self._wanted, found, strict=True) if index is None]
+        if self.cluster and (lost := [name for name in lacking if name in self._cluster_names]):
+            raise InputError(
+                f"[shoulder.cluster_mm]: no marker is called '{lost[0]}'. {name_choices(lost[0], names)}"
+            )
+
+    def _unknown(self) -> str:
+        unknown = [name for index, name in enumerate(self._names or ()) if index not in self._sources]
+        valid = self._template.marker_names
+        if not unknown:
+            return f"The model's markers are: {', '.join(valid)}."
+        more = f" and {len(unknown) - 1} more" if unknown[1:] else ""
+        return (
+            f"The model does not know '{unknown[0]}'{more}. {name_choices(unknown[0], valid)} "
+            "Give a marker the model's name with `rename` in the trial's input."
+        )
+
+    def _given_cluster(self, cluster_mm: Mapping[str, Vector]) -> Cluster | None:
+        places = {name.upper(): np.array(at_mm) / 1000 for name, at_mm in cluster_mm.items()}
+        missing = [name for name in SCAPULA_LANDMARKS if name not in places]
+        if len(missing) == len(SCAPULA_LANDMARKS):
+            return None
+        if missing or len(self._cluster_names) < 3:
+            raise InputError(
+                f"[shoulder.cluster_mm] lacks {', '.join(missing) or 'a marker of the cluster'}. Give at least "
+                f"three markers and {', '.join(SCAPULA_LANDMARKS)}, in the same frame."
+            )
+        if len(self._template.landmarks) < 3:
+            raise InputError(
+                f"[shoulder.cluster_mm] needs the markers {', '.join(SCAPULA_LANDMARKS)} on the model's scapula. "
+                f"The model has: {', '.join(self._template.marker_names)}."
+            )
+        markers = np.array([places[name.upper()] for name in self._cluster_names])
+        if np.linalg.svdvals(markers - markers.mean(axis=0))[1] < _LEAST_WIDTH_M:
+            raise InputError(f"[shoulder.cluster_mm]: {', '.join(self._cluster_names)} lie on one line.")
+        return Cluster(markers, np.array([places[name] for name in SCAPULA_LANDMARKS]))

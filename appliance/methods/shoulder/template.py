@@ -1,0 +1,72 @@
+"""The model of the measured side, before it is fitted to the person."""
+
+import numpy as np
+
+from appliance.biomech.anatomy import SCAPULA_LANDMARKS, find_anatomy
+from appliance.biomech.model import BodyModel
+from appliance.biomech.posing import Habit, Poser
+from appliance.biomech.reshaping import mirrored
+from appliance.biomech.root import free_root
+from appliance.biomech.skeleton import Skeleton
+from appliance.errors import InputError
+from appliance.samples import Array
+
+# A habit's strength is a lever: the metres of one marker's error that a radian from the usual pose costs.
+_FAINT_M = 0.001
+_GIRDLE_M = {"scaling": 0.017, "tracking": 0.008}
+_UNSEEN_SCAPULA_M = 0.05
+_CLUSTER_WEIGHT = 0.25
+"""A landmark that the cluster carries has about twice a skin marker's noise."""
+_JERKS = {"slide": 3.0, "trunk": 30.0, "girdle": 200.0, "arm": 2000.0}
+
+
+class Template:
+    def __init__(self, model: BodyModel, side: str | None) -> None:
+        self.built_in = model.height_m is not None
+        if self.built_in and side is None:
+            raise InputError('The shoulder method needs the side. Add side = "left" or "right" to [subject].')
+        model = mirrored(model) if self.built_in and side == "left" else model
+        self.anatomy = anatomy = find_anatomy(model, side)
+        self.root = free_root(model, anatomy.thorax)
+        self.model = self.root.released(model) if self.root else model
+        self.marker_names = [marker.name for marker in model.markers]
+        self.trunk = self.markers_on(*model.lineage(anatomy.thorax), *anatomy.girdle)
+        on_scapula = {self.marker_names[k].upper(): k for k in self.markers_on(anatomy.scapula)}
+        self.landmarks = [on_scapula[name] for name in SCAPULA_LANDMARKS if name in on_scapula]
+        skeleton = Skeleton(self.model, muscles=False)
+        self.drivers = {body.name: skeleton.drivers(body.name) for body in model.bodies}
+        self.moves_trunk = skeleton.drivers(anatomy.thorax)
+        self.moves_girdle = skeleton.drivers(model.body(anatomy.humerus).parent) & ~self.moves_trunk
+        self.moves_arm = np.any([self.drivers[b] for b in (anatomy.humerus, *anatomy.forearm)], axis=0)
+        self.joints: list[int] = np.flatnonzero(self.moves_arm & ~self.moves_trunk).tolist()
+        """The coordinates of the shoulder and the arm, whose torques the muscles give."""
+        slides = np.array([not coordinate.turns for coordinate in model.free])
+        kinds = np.select([slides, self.moves_trunk, self.moves_girdle], ["slide", "trunk", "girdle"], "arm")
+        self.jerks = np.array([_JERKS[kind] for kind in kinds])
+
+    def markers_on(self, *bodies: str | None) -> list[int]:
+        return [index for index, marker in enumerate(self.model.markers) if marker.body in bodies]
+
+    def own_coordinates(self, body: str | None) -> list[int]:
+        """The free coordinates of the joint above the body."""
+        if body is None:
+            return []
+        above = self.drivers.get(self.model.body(body).parent, np.zeros_like(self.moves_arm))
+        return np.flatnonzero(self.drivers[body] & ~above).tolist()
+
+    def poser(self, skeleton: Skeleton, stage: str, scapula_seen: bool, cluster: bool) -> Poser:
+        """A user's model is tracked as OpenSim would: by its markers alone, where they suffice."""
+        levers: Array = np.full(len(skeleton.names), _FAINT_M)
+        if stage == "scaling" or self.built_in or not scapula_seen:
+            levers[self.moves_girdle] = _GIRDLE_M[stage]
+        if not scapula_seen:
+            levers[[k for k in self.own_coordinates(self.anatomy.scapula) if self.moves_girdle[k]]] = (
+                _UNSEEN_SCAPULA_M
+            )
+        rows = np.diag(levers)
+        for name, (lead, ratio) in self.model.rhythm.items():
+            index = skeleton.names.index(name)
+            rows[index, skeleton.names.index(lead)] = -ratio * levers[index]
+        weights = np.ones(len(self.marker_names))
+        weights[self.landmarks] = _CLUSTER_WEIGHT if cluster else 1
+        return Poser(skeleton, Habit(rows.T @ rows, skeleton.rest), weights, self.root)
