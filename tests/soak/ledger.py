@@ -11,7 +11,7 @@ _TORN_S = 0.1
 
 
 class Ledger:
-    """Every assessment is of the same simulated patient, so the first, which is left in peace, is the truth."""
+    """Every assessment is of the same simulated patient, so the first, left in peace, is the truth."""
 
     def __init__(self, data, tally, broken):
         self._root, self._tally, self._broken = data / "assessments", tally, broken
