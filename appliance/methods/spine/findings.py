@@ -70,8 +70,8 @@ def camera_notices(tracker: Tracker, rig: Rig) -> Iterator[Notice]:
 
 def _mismatch(rig: Rig, cameras: Flags) -> str:
     return (
-        f"{_names(rig, cameras)} see holes, but do not agree on a tape of these sizes. Check row_pitch_mm and "
-        "dot_pitch_mm. If they are right, a camera has moved since calibration: calibrate again."
+        f"{_names(rig, cameras)} see holes, but do not agree on a tape of these sizes. Check row_pitch_mm "
+        "and dot_pitch_mm. If they are right, a camera has moved since calibration: calibrate again."
     )
 
 

@@ -1,7 +1,7 @@
 """The tape's pattern: rows of two and three holes in turn."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,7 +44,7 @@ class Lattice:
     def rows(self) -> int:
         return self.last - self.first + 1
 
-    @property
+    @cached_property
     def size(self) -> int:
         return _first_hole(self.last + 1) - _first_hole(self.first)
 
@@ -82,10 +82,17 @@ class Lattice:
 
     def take(self, source: "Lattice", values: Array, fill: float = np.nan) -> Array:
         """Values for the holes of `source`, laid out for these holes."""
+        if source == self:
+            return values
         both = self.union(source)
         laid = np.full((both.size, *values.shape[1:]), fill)
         laid[both.holes_of(source)] = values
         return laid[both.holes_of(self)]
+
+
+@cache
+def whole_tape(rows: int) -> Lattice:
+    return Lattice(0, rows - 1)
 
 
 def _first_hole(row: int) -> int:

@@ -52,7 +52,8 @@ class SpineMethod(Method):
             anchor = tracker.anchor(track)
             is_whole = bool(anchor and anchor.is_whole)
             contrast = tracker.contrasts[index]
-            holes = holes_near(frame.image, camera, ribbon, self._pattern, contrast, _ROWS_BEYOND[is_whole])
+            reach = _ROWS_BEYOND[is_whole], track.slack_m(frame.time_s)
+            holes = holes_near(frame.image, camera, ribbon, self._pattern, contrast, reach)
             values = {"holes": holes.round(3)}
             if not is_whole:
                 values["ends"] = end_votes(frame.image, camera, ribbon)

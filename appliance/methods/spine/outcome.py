@@ -8,7 +8,7 @@ import numpy as np
 from appliance.methods.base import Setup
 from appliance.methods.result import Curve, Estimate, Measure, Notice, Points, Quality, Result, Table
 from appliance.methods.spine.curve import ANGLES, TURNS, Curves, measure_curves
-from appliance.methods.spine.lattice import Lattice
+from appliance.methods.spine.lattice import Lattice, whole_tape
 from appliance.methods.spine.settings import SpineSettings
 from appliance.samples import Array
 
@@ -34,7 +34,7 @@ class Paths:
 
     @classmethod
     def blank(cls, time_s: Array, rows: int) -> "Paths":
-        lattice = Lattice(0, rows - 1)
+        lattice = whole_tape(rows)
         shape = len(time_s), lattice.size
         return cls(lattice, time_s, np.full((*shape, 3), np.nan), np.full(shape, np.nan), np.zeros(shape))
 
@@ -151,7 +151,8 @@ def _check_pitch(paths: Paths, settings: SpineSettings) -> Iterator[Notice]:
     )
     if abs(found_mm / settings.dot_pitch_mm - 1) > _PITCH_TOLERANCE:
         message = (
-            f"The holes of a row measure {found_mm:.1f} mm apart, but dot_pitch_mm is {settings.dot_pitch_mm:g}. "
-            "Measure the tape. If the setting is right, a camera has moved: calibrate again."
+            f"The holes of a row measure {found_mm:.1f} mm apart, but dot_pitch_mm is "
+            f"{settings.dot_pitch_mm:g}. Measure the tape. If the setting is right, a camera has moved: "
+            "calibrate again."
         )
         yield Notice("scale_differs", message)

@@ -22,7 +22,8 @@ class Ribbon:
 
     def normals(self) -> Array:
         """(rows, 3) out of the back."""
-        return unit(np.cross(self.leftwards, np.gradient(self.centres, axis=0)))
+        steps = self.centres[1:] - self.centres[:-1]
+        return unit(np.cross(self.leftwards, np.concatenate([steps[:1], steps[1:] + steps[:-1], steps[-1:]])))
 
     def beyond(self, end: int, rows: Array, left: Array) -> Array:
         """(..., 3) places straight on from the top (`end` 0) or the bottom (-1), in pitches."""

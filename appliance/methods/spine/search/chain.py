@@ -14,6 +14,8 @@ from appliance.methods.spine.settings import MOST_ROWS
 from appliance.samples import Array
 
 _MOST_SEEDS = 8
+_ALL_BLOBS = 0.92
+"""A chain that uses this share of the blobs ends the search."""
 _FEWEST_ROWS = 4
 _LONGEST_STEP = 6
 """In rows. Over a longer gap, stretch could pass for two more rows."""
@@ -44,12 +46,16 @@ def find_lattice(rig: Rig, views: Views, pattern: Pattern, usable: Flags) -> Sig
         return None
     rows = candidate_rows(cloud, pattern.dot_pitch)
     chains: list[Chain] = []
+    blobs = views.counts[usable].sum()
     tried = np.zeros(len(rows.scores), bool)
     for _ in range(_MOST_SEEDS):
         seeds = np.flatnonzero(rows.is_triple & ~tried)
         if not len(seeds):
             break
         chains.append(_Grower(cloud, rows, pattern).grow(int(seeds[0])))
+        used = np.unique(rows.points[list(chains[-1].values())])
+        if np.sum(cloud.blobs[used] >= 0) > _ALL_BLOBS * blobs:
+            break
         for row in chains[-1].values():
             tried |= np.sum(np.abs(rows.centres - rows.centres[row]), axis=1) < pattern.dot_pitch / 4
     best = max(chains, key=lambda chain: rows.scores[list(chain.values())].sum(), default={})

@@ -61,8 +61,13 @@ class Belief:
     def sd(self) -> Array:
         return np.sqrt(self.covariance.diagonal().reshape(-1, 3).sum(axis=1))
 
+    @cached_property
+    def _ribbon_and_speed(self) -> Ribbon:
+        return fit_ribbon(self.lattice, np.array([self.points, self.velocity]))
+
     def ribbon_at(self, time_s: float) -> Ribbon:
-        return fit_ribbon(self.lattice, self.points + (time_s - self.time_s) * self.velocity)
+        both, step_s = self._ribbon_and_speed, time_s - self.time_s
+        return Ribbon(*(now + step_s * speed for now, speed in (both.centres, both.leftwards)))
 
     def predicted(self, time_s: float) -> "Belief":
         """Forwards or backwards in time."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from appliance.geometry.rotations import unit
-from appliance.methods.spine.lattice import Flags, Lattice, Pattern
-from appliance.methods.spine.ribbon import fit_ribbon
+from appliance.methods.spine.lattice import Flags, Pattern
+from appliance.methods.spine.ribbon import Ribbon, fit_ribbon
 from appliance.methods.spine.rig import Rig, Views, square_distances
 from appliance.methods.spine.tracking.belief import Belief, Evidence
 from appliance.samples import Array
@@ -64,7 +64,8 @@ class Matcher:
     def fit(self, prior: Belief, sd: Array, guess: Array, views: Views, usable: Flags) -> Fit:
         """Match loosely around `guess`, solve, and match tightly. `sd` is how well each hole was known."""
         rig, lattice = self._rig, prior.lattice
-        normals = fit_ribbon(lattice, guess).normals()[lattice.row]
+        ribbon = fit_ribbon(lattice, guess)
+        normals = ribbon.normals()[lattice.row]
         facing = np.sum(unit(rig.positions[:, None] - guess) * normals, axis=2)
         matchable = (facing > _GRAZING) & (sd < _MATCHABLE_SD_M) & usable[:, None]
         drift = views.lag_s[:, None, None] * prior.velocity
@@ -87,7 +88,7 @@ class Matcher:
         off, allowed = np.sqrt(distances.min(axis=1)) * depth[nearest], tolerance[nearest]
         on_tape = (off < self._pattern.dot_pitch) & (facing[nearest] > SQUARELY)
         near = on_tape & (sd < _MATCHABLE_SD_M)[nearest[1]]
-        spare = self._past_ends(lattice, points, views, off > 2 * allowed) + np.sum(on_tape & ~near, axis=1)
+        spare = self._past_ends(ribbon, views, off > 2 * allowed) + np.sum(on_tape & ~near, axis=1)
         return Fit(
             evidence,
             matched,
@@ -103,9 +104,9 @@ class Matcher:
         pull = np.einsum("chij,chj->hi", across, self._rig.positions[:, None] - drift)
         return Evidence(across.sum(axis=0), pull, np.sum(weights > 0, axis=0).astype(float))
 
-    def _past_ends(self, lattice: Lattice, points: Array, views: Views, unexplained: Flags) -> Array:
+    def _past_ends(self, ribbon: Ribbon, views: Views, unexplained: Flags) -> Array:
         """(cameras,) how many unexplained blobs lie where the next two rows would."""
-        ribbon, rows = fit_ribbon(lattice, points), np.array([1.0, 2.0])
+        rows = np.array([1.0, 2.0])
         places, depth = self._rig.project(
             np.concatenate([ribbon.beyond(end, rows, 0 * rows) for end in (0, -1)])
         )

@@ -43,6 +43,10 @@ class Track:
         """Set when rows show past the ends of a tape that seemed whole. The track must then end."""
         self._start_s = self._searched_s = time_s
 
+    def slack_m(self, time_s: float) -> float:
+        """How far from where it is expected the tape may be by then."""
+        return 0.012 + (time_s - self.belief.time_s) * (0.15 if self.fits > 1 else 0.6)
+
     def follow(self, views: Views, votes: Array, usable: Flags, is_whole: bool) -> Fit | None:
         """The fit of this moment, unless there is no sound one."""
         before = self.belief

@@ -10,7 +10,6 @@ from appliance.methods.spine.rig import MOST_BLOBS
 from appliance.methods.spine.vision.holes import Image, find_holes
 from appliance.samples import Array
 
-_SLACK_M = 0.02
 _OUT_OF_VIEW = 1.3
 """Further out than this share of the picture, a lens's model can fold points back in."""
 
@@ -23,24 +22,32 @@ _SAME_TINT = 0.035
 
 
 def holes_near(
-    image: Image, camera: Camera, ribbon: Ribbon, pattern: Pattern, contrast: Array, rows_beyond: float
+    image: Image, camera: Camera, ribbon: Ribbon, pattern: Pattern, contrast: Array, reach: tuple[int, float]
 ) -> Array:
-    """The holes along the ribbon, and up to that many rows past its ends."""
-    reach = np.arange(1, rows_beyond + 1)
-    middle = np.concatenate([ribbon.centres, *(ribbon.beyond(end, reach, 0 * reach) for end in (0, -1))])
+    """The holes along the ribbon, with a `reach` of so many rows past its ends and metres past its edges."""
+    rows, slack_m = np.array([reach[0] // 2, reach[0] - 1], float), reach[1]
+    middle = np.concatenate([ribbon.centres, *(ribbon.beyond(end, rows, 0 * rows) for end in (0, -1))])
     pixels = _pixels(camera, middle)
     seen = np.isfinite(pixels[:, 0])
     if not seen.any():
         return np.empty((0, 3))
-    px_per_m = camera.focal_px / np.median(camera.to_camera(middle[seen])[:, 2])
-    pixels, margin = pixels[seen], (pattern.width / 2 + _SLACK_M) * px_per_m
-    corners = np.array([pixels.min(axis=0) - margin, pixels.max(axis=0) + margin])
-    (left, top), (right, bottom) = corners.clip(0, camera.size).astype(int)
-    holes = find_holes(image[top:bottom, left:right], contrast, pattern.dot * px_per_m) + np.array(
-        [left, top, 0]
+    px_per_m = camera.focal_px / camera.to_camera(middle[seen])[:, 2].mean()
+    pixels, margin = pixels[seen], (pattern.width / 2 + slack_m) * px_per_m
+    # The region is turned to lie along the tape, so that it stays narrow when the person leans.
+    chord = pixels[len(ribbon.centres) - 1 if seen.all() else -1] - pixels[0]
+    axes = np.array([[chord[1], -chord[0]], chord]) / np.linalg.norm(chord) if chord.any() else np.eye(2)
+    turned = pixels @ axes.T
+    corner, size = turned.min(axis=0) - margin, np.ptp(turned, axis=0) + 2 * margin
+    region = cv2.warpAffine(
+        image,
+        np.column_stack([axes.T, corner @ axes]),
+        np.minimum(size, 2 * max(camera.size)).astype(int).tolist(),
+        flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
+        borderMode=cv2.BORDER_REPLICATE,
     )
-    near = np.linalg.norm(holes[:, None, :2] - pixels, axis=2).min(axis=1) < margin
-    return holes[near][:MOST_BLOBS]
+    holes = find_holes(np.asarray(region, np.uint8), contrast, pattern.dot * px_per_m)[:MOST_BLOBS]
+    holes[:, :2] = (holes[:, :2] + corner) @ axes
+    return holes
 
 
 def end_votes(image: Image, camera: Camera, ribbon: Ribbon) -> Array:

@@ -18,6 +18,7 @@ DETECTOR_WIDTH_PX = 20.0
 _MOST_PIXELS = 600_000
 _MOST_PIECES = 10
 _PIECES_FOR_COLOUR = 4
+_CONVINCING_HOLES = 20
 _LEAST_CONTRAST = 8.0
 
 
@@ -56,15 +57,15 @@ class Tape:
 def find_tape(image: Image, detector: Detector, pattern: Pattern, px_per_m: float) -> Tape:
     dot_px = pattern.dot * px_per_m
     pieces = _pieces(image, detector, pattern.width * px_per_m)
-    trials = [
-        (len(piece.holes(sign * contrast, dot_px)), sign * contrast)
-        for piece in pieces[:_PIECES_FOR_COLOUR]
-        if np.linalg.norm(contrast := _contrast(piece, dot_px)) > _LEAST_CONTRAST
-        for sign in (1, -1)
-    ]
-    if not trials:
-        return Tape(np.empty((0, 3)), np.zeros(3), ())
-    contrast = max(trials, key=lambda trial: trial[0])[1]
+    most, contrast = 0, np.zeros(3)
+    for piece in pieces[:_PIECES_FOR_COLOUR]:
+        if most >= _CONVINCING_HOLES or np.linalg.norm(change := _contrast(piece, dot_px)) < _LEAST_CONTRAST:
+            continue
+        for guess in (change, -change):
+            if (count := len(piece.holes(guess, dot_px))) > most:
+                most, contrast = count, guess
+    if not most:
+        return Tape(np.empty((0, 3)), contrast, ())
     found = [(piece, holes) for piece in pieces if len(holes := piece.holes(contrast, dot_px)) >= 2]
     holes = np.concatenate([np.empty((0, 3)), *(holes for _, holes in found)])
     return Tape(holes[:MOST_BLOBS], contrast, tuple(piece for piece, _ in found))
