@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from appliance.errors import InputError, NotMeasurableError
+from appliance.errors import NotMeasurableError
 from appliance.methods import METHOD_NAMES, method_spec
 
 _PANEL = "Look after a box"
@@ -37,19 +37,15 @@ def verify_release(
     root: Annotated[Path, typer.Option(metavar="FILE", help="The keys to trust.")] = Path(
         "/etc/kinebox/root.json"
     ),
-    memory: Annotated[Path | None, typer.Option(hidden=True)] = None,
-    wheels: Annotated[Path | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Check the signatures and the files of the newest release for this computer."""
     from appliance.update.release import LATEST, this_platform
     from appliance.update.repository import Repository
 
     with tempfile.TemporaryDirectory() as scratch:
-        repository = Repository(folder, root, memory or Path(scratch))
+        repository = Repository(folder, root, Path(scratch))
         release = repository.release(LATEST, this_platform())
-        for name in repository.missing_wheels(release, wheels or Path(scratch)):
-            if wheels:
-                raise InputError(f"{name} was altered or damaged after it was signed. Copy it again.")
+        for name in release.wheels:
             repository.download(name, Path(scratch))
             Path(scratch, name).unlink()
     print(f"Release {release.version} for {release.platform} is whole, and signed by a trusted key.")

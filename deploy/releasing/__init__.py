@@ -1,0 +1,1 @@
+"""What `deploy/release` runs: keys, wheels, and the signed folder of releases."""
