@@ -72,11 +72,11 @@ class Daemon:
         self._close_rig()
         self.box.store.close()
 
-    def handle_signals(self) -> None:
-        """SIGTERM and SIGINT stop cleanly, and a second one at once. SIGHUP reloads. Main thread only."""
+    def handle_signals(self, hangup_reloads: bool = True) -> None:
+        """SIGTERM and SIGINT stop cleanly, and a second one at once. Main thread only."""
 
         def note(number: int, _: Any) -> None:
-            self._signalled.add(number)
+            self._signalled.add(number if hangup_reloads else signal.SIGTERM)
             if number != signal.SIGHUP:
                 signal.signal(number, signal.SIG_DFL)
 

@@ -47,18 +47,32 @@ def demo(
     start_logging(logging.WARNING)
     spec = method_spec(method.strip().lower())
     flags = serving.flag_tables(broker, box, data or Path(tempfile.mkdtemp(prefix="kinebox-demo-")))
-    layers = ConfigLayers(config, {**flags, SIMULATOR_TABLE: {}})
+    layers = ConfigLayers(config, {**flags, "method": spec.name, SIMULATOR_TABLE: {}})
     if problem := layers.load().problem:
         raise InputError(problem)
     daemon = Daemon(layers)
-    daemon.handle_signals()
+    daemon.handle_signals(hangup_reloads=False)
     print(f"Kinebox demo: {spec.title}. The patient is simulated, and all else is real.", flush=True)
     with daemon:
         summary = _demonstrate(daemon, spec.name)
         if summary and (sys.stdout.isatty() if once is None else not once):
-            print("The box is still running, so try its page. Ctrl+C ends it.", flush=True)
-            daemon.serve()
+            _stay(daemon)
     raise typer.Exit(3 if summary and summary["quality"] == "failed" else daemon.box.exit_status or 0)
+
+
+def _stay(daemon: "Daemon") -> None:
+    """Show each further assessment that the page or a request starts."""
+    from appliance.cli.box_view import following
+
+    box = daemon.box
+    page = f" Try its page: {box.local['page_url']}" if "page_url" in box.local else ""
+    print(f"The box is still running, until Ctrl+C.{page}", flush=True)
+    while daemon.serve(until=lambda: box.machine.busy):
+        before = box.state["last_result"]
+        with following(box):
+            daemon.serve(until=lambda: not box.machine.busy)
+        if (last := box.state["last_result"]) and last != before:
+            print(f"{last['headline']} Quality: {last['quality']}.", flush=True)
 
 
 def _demonstrate(daemon: "Daemon", method: str) -> dict[str, Any] | None:

@@ -44,7 +44,7 @@ def watch(
     loaded = ConfigLayers(config, serving.flag_tables(broker, box, None)).load()
     settings = loaded.checked["mqtt"]
     access = load_access(settings, settings.broker or "mqtt://127.0.0.1", loaded.folder)
-    view = BoxView(keep_on_screen=True)
+    view = BoxView()
     try:
         connection = _listen(access, box, view)
     except BrokerError as error:
@@ -55,6 +55,7 @@ def watch(
                 connection.poll(1.0)
             except BrokerError as error:
                 print(f"{error} Trying again.", file=sys.stderr)
+                view.lose_broker()
                 connection = _listen_again(access, box, view)
 
 

@@ -142,8 +142,8 @@ class ConfigLayers:
             fixed.append("mqtt.password_file")
         if fixed:
             raise InputError(f"{fixed[0]} can be changed only in the configuration file, on the box.")
-        for name, table in self._flags.items():
-            for key in table.keys() & table_at(asked, name).keys():
+        for name in self._flags:
+            for key in table_at(self._flags, name).keys() & table_at(asked, name).keys():
                 raise InputError(f"{name}.{key} is set on the box's command line. Change it there.")
 
     def _find_data_dir(self, default: Path) -> Path:
