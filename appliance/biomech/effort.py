@@ -4,14 +4,17 @@ from dataclasses import dataclass
 
 import daqp
 import numpy as np
+from numpy.typing import NDArray
 
 from appliance.biomech.hill import Hill
 from appliance.biomech.skeleton import Skeleton
 from appliance.samples import Array
 
 RESIDUAL_LIMIT_NM = 5.0
-_EMG_WEIGHT, _RESIDUAL_WEIGHT, _TORQUE_WEIGHT = 10.0, 4.0, 400.0
-"""Against a weight of 1 on an activation that no EMG informs. Torques are in N m."""
+# Weights are against 1 on an activation that no EMG informs, with torques in N m.
+_EMG_WEIGHT, _RESIDUAL_WEIGHT, _TORQUE_WEIGHT = 10.0, 2.0, 200.0
+_GIRDLE_RESIDUAL_WEIGHT, _GIRDLE_TORQUE_WEIGHT = 0.01, 0.05
+"""The ribs and ligaments, which no model here has, bear part of the shoulder girdle's torques."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,16 +30,20 @@ class Effort:
 
 
 class EffortSolver:
-    """Torques are those of the coordinates `columns`. A load acts on the body `hand`."""
+    """Torques are those of the coordinates `columns`. `girdle` flags coordinates, and a load acts on `hand`."""
 
-    def __init__(self, skeleton: Skeleton, columns: list[int], hand: str, passive: bool) -> None:
+    def __init__(
+        self, skeleton: Skeleton, columns: list[int], girdle: NDArray[np.bool_], hand: str, passive: bool
+    ) -> None:
         self._skeleton, self._columns, self._hand = skeleton, np.array(columns, int), hand
         self._hill = Hill(skeleton.model.muscles, passive)
         self._count = count = len(skeleton.model.muscles)
         joints = len(columns)
         self._makes = np.vstack([np.zeros((count, joints)), np.eye(joints)])
         """What each unknown adds to each torque: the activations first, then the residuals."""
-        self._weights = np.concatenate([np.ones(count), np.full(joints, _RESIDUAL_WEIGHT)]) / _TORQUE_WEIGHT
+        residuals = np.where(girdle[columns], _GIRDLE_RESIDUAL_WEIGHT, _RESIDUAL_WEIGHT)
+        self._weights = np.concatenate([np.ones(count), residuals])
+        self._torque_weights = np.where(girdle[columns], _GIRDLE_TORQUE_WEIGHT, _TORQUE_WEIGHT)
         self._high = np.concatenate([np.ones(count), np.full(joints, RESIDUAL_LIMIT_NM)])
         self._low = np.concatenate([np.zeros(count), -self._high[count:]])
         self._no_rows = np.zeros((0, count + joints))
@@ -58,13 +65,14 @@ class EffortSolver:
     def _share(self, strengths: Array, wanted: Array, emg: Array | None) -> Array:
         count, makes = self._count, self._makes
         makes[:count] = strengths
-        hessian, gradient = makes @ makes.T, makes @ -wanted
+        weighted = makes * self._torque_weights
+        hessian, gradient = weighted @ makes.T, weighted @ -wanted
         if not np.isfinite(gradient.sum()):
             return np.full(count, np.nan)
         diagonal = hessian.reshape(-1)[:: len(hessian) + 1]
         diagonal += self._weights
         if emg is not None:
-            diagonal[:count] += (emg >= 0) * ((_EMG_WEIGHT - 1) / _TORQUE_WEIGHT)
-            gradient[:count] -= np.fmax(emg, 0) * (_EMG_WEIGHT / _TORQUE_WEIGHT)
+            diagonal[:count] += (emg >= 0) * (_EMG_WEIGHT - 1)
+            gradient[:count] -= np.fmax(emg, 0) * _EMG_WEIGHT
         solution, _, status, _ = daqp.solve(hessian, gradient, self._no_rows, self._high, self._low)
         return solution[:count].clip(0, 1) if status > 0 else np.full(count, np.nan)

@@ -41,6 +41,7 @@ class Compiled:
         self._tendons = SubElement(root, "tendon")
         self._elements = {GROUND: _frame(world, model.world_from_ground, name="body/ground")}
         self._names, self._laws = map(str, count()), dict[str, Law]()
+
         moments = {body.name: self._add_body(body) for body in model.bodies}
         sites = [self._add_site(PathPoint(marker.body, marker.at_m)) for marker in model.markers]
         self.routes = [
@@ -52,6 +53,18 @@ class Compiled:
         self.laws = [self._laws[self.mj.joint(joint).name] for joint in range(self.mj.njnt)]
         for name, principal in moments.items():  # The compiler refuses moments that OpenSim accepts.
             self.mj.body_inertia[self.body_ids[name]] = principal
+        self.mj.site_sameframe = 0  # A marker at its body's origin may yet be moved.
+
+    def resize(self, model: BodyModel) -> None:
+        """Take the joints' and markers' places from a stretched copy of the model."""
+        for body in model.bodies:
+            own = self.body_ids[body.name]
+            joint = self.mj.body_parentid[own]
+            self.mj.body_pos[joint] = body.parent_from_joint[:3, 3]
+            self.mj.body_pos[own] = -body.body_from_joint[:3, 3] @ body.body_from_joint[:3, :3]
+            first = self.mj.body_jntadr[joint]
+            self.laws[first : first + len(body.axes)] = [axis.law for axis in body.axes]
+        self.mj.site_pos[self.marker_ids] = [marker.at_m for marker in model.markers]
 
     def _add_body(self, body: Body) -> Array:
         joint = self._add_moving(body.parent, body.parent_from_joint, body.axes)

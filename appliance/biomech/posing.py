@@ -69,11 +69,13 @@ class Poser:
             step = (bounded if status > 0 else step).clip(low, high)
         return step
 
-    def refine(self, q: Array, frame: Array, rounds: int = 12, forgiving: bool = False) -> Array:
+    def refine(
+        self, q: Array, frame: Array, rounds: int = 12, forgiving: bool = False, damping: float = 0.004
+    ) -> Array:
         """Damped Gauss-Newton."""
         for number in range(rounds):
             information, pull = self.linearise(q, frame, forgiving)
-            step = self.step(q, information + (0.004 * 0.4**number + 2e-5) * np.eye(len(q)), pull)
+            step = self.step(q, information + (damping * 0.4**number + 2e-5) * np.eye(len(q)), pull)
             q = q + step
             if number > 1 and np.abs(step).max() < 1e-3:
                 break

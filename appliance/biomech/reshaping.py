@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from appliance.biomech.model import GROUND, Axis, Body, BodyModel, Muscle, PathPoint, Wrap
-from appliance.biomech.skeleton import Skeleton
 from appliance.geometry.poses import make_pose
 from appliance.samples import Array
 
@@ -37,9 +36,8 @@ def stretched(model: BodyModel, factors: Mapping[str, Array]) -> BodyModel:
     )
 
 
-def with_muscles_resized(model: BodyModel, original: BodyModel) -> BodyModel:
-    """Fibres and tendons grow as the whole path has at rest, as in OpenSim's scaling."""
-    ratios = Skeleton(model).muscle_paths()[0] / Skeleton(original).muscle_paths()[0]
+def with_muscles_resized(model: BodyModel, ratios: Array) -> BodyModel:
+    """Each fibre and tendon, longer by the ratio in which its whole path has grown."""
     muscles = [
         replace(muscle, fibre_m=muscle.fibre_m * ratio, tendon_m=muscle.tendon_m * ratio)
         for muscle, ratio in zip(model.muscles, ratios.tolist(), strict=True)

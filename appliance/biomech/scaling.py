@@ -4,7 +4,6 @@ Sizes, places and every frame's pose are solved together. One still frame gives 
 between markers. Movement also shows where the joints are. What neither shows stays near the model's.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +19,7 @@ _SKIN_M = 0.003
 """The error of a marker that no number of frames averages away."""
 _OVERALL_SD, _WITH_HEIGHT_SD, _SEGMENT_SD, _CHEST_SD, _TAPE_SD = 0.2, 0.03, 0.06, 0.08, 0.005
 """How sizes differ from the model's, as shares of them."""
-_ROUNDS = 7
+_ROUNDS, _SETTLED = 7, 0.002
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Scaled:
     """(markers, 3) from each marker's place on the stretched model."""
     poses: Array
     misfit: float
-    """The whole cost: about 1 for each marker, where the model suits the person."""
+    """The whole cost: a few for each marker, where the model suits the person."""
 
 
 def model_sizes(model: BodyModel, anatomy: Anatomy) -> Sizes:
@@ -58,35 +57,32 @@ def model_sizes(model: BodyModel, anatomy: Anatomy) -> Sizes:
     return Sizes(model.height_m, lengths[0], lengths[1], depth if depth > 0.1 else None)
 
 
-def scale(
-    model: BodyModel,
-    anatomy: Anatomy,
-    given: Sizes,
-    frames: Array,
-    poses: Array,
-    poser_for: Callable[[BodyModel], Poser],
-) -> Scaled:
-    """`poses` are a first fit to the (frames, markers, 3)."""
+def scale(poser: Poser, anatomy: Anatomy, given: Sizes, frames: Array, poses: Array) -> Scaled:
+    """`poses` are a first fit to the (frames, markers, 3). The poser's skeleton is resized on the way."""
+    model = poser.skeleton.model
     basis, information, pull = _size_prior(model, anatomy, given)
     sizes, spreads = len(pull), np.array([marker.spread_m for marker in model.markers])
     prior = np.diag(np.concatenate([np.zeros(sizes), spreads.ravel() ** -2]))
     prior[:sizes, :sizes] = information
     usual = np.concatenate([np.linalg.solve(information, pull), np.zeros(spreads.size)])
     unknowns, bare, links = usual, replace(model, muscles=()), _links(model)
-    weight = 1 / (_SKIN_M**2 * len(frames))
+    weight, step = 1 / (_SKIN_M**2 * len(frames)), usual
     for number in range(_ROUNDS + 1):
         factors = {body: np.clip(1 + rows @ unknowns[:sizes], 0.2, 3) for body, rows in basis.items()}
         shifts = unknowns[sizes:].reshape(-1, 3)
-        poser = poser_for(_fitted(bare, factors, shifts))
-        poses = np.array([poser.refine(q, f, 3, number > 1) for q, f in zip(poses, frames, strict=True)])
-        if number == _ROUNDS:
+        poser.skeleton.resize(_fitted(bare, factors, shifts))
+        poses = np.array(
+            [poser.refine(q, f, 2, number > 1, damping=1e-4) for q, f in zip(poses, frames, strict=True)]
+        )
+        if number == _ROUNDS or (number > 2 and np.abs(step).max() < _SETTLED):
             break
         normal, total = prior.copy(), prior @ (usual - unknowns)
         for q, frame in zip(poses, frames, strict=True):
             block, side = _without_pose(poser, q, frame, basis, links, number > 1)
             normal += weight * block
             total += weight * side
-        unknowns = unknowns + np.linalg.solve(normal, total)
+        step = np.linalg.solve(normal, total)
+        unknowns = unknowns + step
     errors = sum(poser.cost(q, frame) for q, frame in zip(poses, frames, strict=True))
     misfit = weight * errors + (unknowns - usual) @ prior @ (unknowns - usual)
     seen = np.isfinite(frames[..., 0]).any(axis=0).sum()

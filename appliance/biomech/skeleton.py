@@ -18,7 +18,7 @@ class Skeleton:
 
     def __init__(self, model: BodyModel, muscles: bool = True) -> None:
         self.model = model
-        compiled = Compiled(model if muscles else replace(model, muscles=()))
+        self._compiled = compiled = Compiled(model if muscles else replace(model, muscles=()))
         self._mj, self._data = compiled.mj, mujoco.MjData(compiled.mj)
         self._bodies, self._sites = compiled.body_ids, compiled.marker_ids
         self._joints = Laws(model, compiled.laws)
@@ -35,6 +35,12 @@ class Skeleton:
         self._arm_cells = np.repeat(np.arange(self._mj.ntendon), self._mj.ten_J_rownnz), self._mj.ten_J_colind
         self._routes = _Routes(model, compiled) if len(compiled.routes) > len(model.muscles) else None
         self.pose(self.rest)
+
+    def resize(self, model: BodyModel) -> None:
+        """Become a stretched copy of the model, without compiling again. Masses and muscles do not follow."""
+        self.model = model
+        self._compiled.resize(model)
+        self._joints = Laws(model, self._compiled.laws)
 
     def pose(self, q: Array) -> None:
         self.q = q

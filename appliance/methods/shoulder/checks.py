@@ -17,7 +17,7 @@ GOOD_FIT_M = 0.02
 """The marker error, RMS, that OpenSim's guide accepts."""
 _NO_FIT_M = 0.05
 _SIZES = (0.45, 1.5)
-_MISFIT = 9.0
+_MISFIT = 12.0
 _MISPLACED_SDS = 4.0
 _STRAY_SHARE, _HIDDEN_SHARE, _AT_LIMIT_SHARE = 0.02, 0.1, 0.1
 _STILL_M = 0.015

@@ -16,7 +16,7 @@ from appliance.methods.shoulder.visibility import ARM
 from appliance.samples import Array, ChannelSample, MarkerSample, Reading
 from appliance.signals.filters import centred_average
 
-_ANY_DOUBT, _CLEARLY_BETTER = 2.5, 0.6
+_ANY_DOUBT, _CLEARLY_BETTER = 7.0, 0.6
 """The misfit from which the other side is tried, and the share of it that convicts."""
 
 

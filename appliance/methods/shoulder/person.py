@@ -67,21 +67,22 @@ def fit_person(
         template, frames, setup.z_up, "markers" in setup.inputs.values()
     )
 
-    def poser_for(candidate: BodyModel) -> Poser:
-        return template.poser(Skeleton(candidate, muscles=False), "scaling", seen, carried)
+    poser = template.poser(Skeleton(model, muscles=False), "scaling", seen, carried)
 
-    poses, scaled = _first_poses(poser_for(model), frames, template.trunk), None
+    poses, scaled = _first_poses(poser, frames, template.trunk), None
     if settings.scale:
-        scaled = scale(model, anatomy, _sizes(setup), frames, poses, poser_for)
+        scaled = scale(poser, anatomy, _sizes(setup), frames, poses)
         model, poses = _weighed(setup, template, scaled), scaled.poses
-        model = with_muscles_resized(model, template.model)
     skeleton = Skeleton(with_held_mass(model, anatomy.hand, settings.held_mass_kg))
+    skeleton.model = with_muscles_resized(
+        skeleton.model, skeleton.muscle_paths()[0] / template.muscle_lengths_m
+    )
     if carried and not seen:
         cluster = _cluster_on(skeleton, template, poses[shows_cluster], rows[shows_cluster, markers.count :])
     return Person(
         template,
         template.poser(skeleton, "tracking", seen or carried, carried),
-        EffortSolver(skeleton, template.joints, anatomy.hand, settings.passive_force),
+        EffortSolver(skeleton, template.joints, template.moves_girdle, anatomy.hand, settings.passive_force),
         ClinicalAngles(model, anatomy),
         scaled,
         cluster,
@@ -113,7 +114,7 @@ def _placed(
         if np.isfinite(misses).any():
             world_from_model[:3, 3] = np.nanmean(misses, axis=0)
         return replace(model, world_from_ground=world_from_model), vertical, invert_pose(world_from_model)
-    poser, poses = template.poser(Skeleton(model, muscles=False), "scaling", True, False), model.rest_poses()
+    poser, poses = template.poser(template.skeleton, "scaling", True, False), model.rest_poses()
     world_from_ground = poser.root_pose(frames[0], template.trunk) @ invert_pose(poses[root.body.name])
     trunk_down = -(world_from_ground @ poses[template.anatomy.thorax])[:3, 1]
     upright = not z_up and not (from_lab and not template.built_in and trunk_down @ down > np.cos(np.pi / 4))

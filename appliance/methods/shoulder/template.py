@@ -33,7 +33,9 @@ class Template:
         self.trunk = self.markers_on(*model.lineage(anatomy.thorax), *anatomy.girdle)
         on_scapula = {self.marker_names[k].upper(): k for k in self.markers_on(anatomy.scapula)}
         self.landmarks = [on_scapula[name] for name in SCAPULA_LANDMARKS if name in on_scapula]
-        skeleton = Skeleton(self.model, muscles=False)
+        self.skeleton = skeleton = Skeleton(self.model)
+        self.muscle_lengths_m = skeleton.muscle_paths()[0]
+        """At rest."""
         self.drivers = {body.name: skeleton.drivers(body.name) for body in model.bodies}
         self.moves_trunk = skeleton.drivers(anatomy.thorax)
         self.moves_girdle = skeleton.drivers(model.body(anatomy.humerus).parent) & ~self.moves_trunk
