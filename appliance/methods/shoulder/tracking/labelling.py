@@ -19,7 +19,7 @@ _MARGIN = 3.5
 """The log-odds by which a name must beat its rivals."""
 _HELD_BONUS = 3.0
 """For a name that the tracker has carried from earlier frames."""
-_LEAST_GAIN = 2.0
+_LEAST_GAIN, _POOR_GAIN = 2.0, 6.0
 _LEAST_SHARE, _SHARE_TO_BLAME_SIDE = 0.6, 0.8
 _LEAST_MEAN_GAIN = 4.5
 _FEWEST_BY_HAND = 4
@@ -63,6 +63,10 @@ class Labeller:
             return None
         poses, gains, scores = self._score(spots, namings, rewards, fixed)
         best = int(np.argmax(scores))
+        if len(more := _handed_over(namings[best], (gains[best] < _POOR_GAIN) & ~fixed)):
+            namings = np.vstack([namings[scores > scores[best] - 2 * _MARGIN], more[:_NAMINGS]])
+            poses, gains, scores = self._score(spots, namings, rewards, fixed)
+            best = int(np.argmax(scores))
         other_side = (
             held is None and self._mirror_score(spots, namings, rewards, fixed) > scores[best] + _MARGIN
         )
@@ -76,7 +80,7 @@ class Labeller:
         if not other_side and (sure.sum() < least_seen or not plausible):
             return None
         posture = Posture(poses.roots_m[best], poses.rotations[best], poses.links_m[best])
-        return Labels(namings[best], sure, contested, posture, other_side)
+        return Labels(namings[best], sure, contested, posture, bool(other_side))
 
     def _score(
         self, spots: Spots, namings: Indices, rewards: Array, fixed: Flags
@@ -103,6 +107,14 @@ def _rewards(spots: Spots, given: Indices, held: Indices | None) -> Array:
     rewards[:, given[fixed]] = -np.inf
     rewards[fixed, given[fixed]] = _REWARD
     return rewards
+
+
+def _handed_over(naming: Indices, poor: Flags) -> Indices:
+    """The namings in which a spot that fits its marker poorly goes to an unseen one."""
+    givers, takers = np.nonzero((poor & (naming != UNSEEN))[:, None] & (naming == UNSEEN))
+    namings, rows = np.tile(naming, (len(givers), 1)), np.arange(len(givers))
+    namings[rows, takers], namings[rows, givers] = naming[givers], UNSEEN
+    return namings
 
 
 def _contested(best: Indices, rivals: Indices) -> Flags:

@@ -21,6 +21,7 @@ _OUTLIER_COST = 9.0
 _NEAR_JOINT_M = 0.07
 _FACING_LEVER_M = 0.06
 _DAMPING = 0.5
+_STIFFNESS = 0.1
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,9 @@ class _Fit:
             centred = (self._positions - _mean(self._positions, weights)[:, None]) * weights[..., None]
             facing = (self._normals * (self._seen * own)[..., None]).swapaxes(1, 2) @ body.facings
             spread = centred.swapaxes(1, 2) @ rest + _FACING_LEVER_M**2 * facing
-            rotations[:, segment] = nearest_rotation(spread + 1e-5 * rotations[:, parent])
+            # A joint that turns little starts near its parent, whatever its few markers suggest.
+            stiff = 1e-5 if body.plates[segment] or not segment else (_STIFFNESS / body.ranges[segment]) ** 4
+            rotations[:, segment] = nearest_rotation(spread + stiff * rotations[:, parent])
         return rotations
 
 

@@ -102,7 +102,7 @@ class Scapula:
         return transform_points(self.pose(markers_m), self._landmarks_m)
 
     def notices(self) -> list[Notice]:
-        return [_NOTICES[self._state]] if self._state in _NOTICES else []
+        return [_NOTICES[self._state]] if self._state in _NOTICES and len(self.markers) else []
 
     def details(self) -> dict[str, object]:
         if self._landmarks_m is None:

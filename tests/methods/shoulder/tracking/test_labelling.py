@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 from appliance.errors import InputError
+from appliance.geometry.poses import make_pose
+from appliance.geometry.rotations import matrix_from_rotvec
 from appliance.methods.shoulder.settings import ShoulderSettings
 from appliance.methods.shoulder.tracking.marker_set import PAPER_MARKERS
 from appliance.settings import parse_settings
+from appliance.simulator.shoulder.cycling import Cycling
 from tests.methods.shoulder.tracking.scenes import cycling, track, with_settings
 from tests.support import rms
 
@@ -69,3 +72,29 @@ def test_a_bad_marker_set_is_refused(change, message):
     table["segments"]["shoulder"] |= change
     with pytest.raises(InputError, match=message):
         parse_settings(ShoulderSettings, {"marker_set": table}, "trial.toml", "shoulder")
+
+
+@pytest.mark.parametrize(
+    ("arm_deg", "elbow_deg"),
+    [
+        ((0, 0, 0), 5),
+        ((0, 0, 85), 10),
+        ((0, 20, 140), 30),
+        ((-45, 0, 0), 20),
+        ((0, 50, 0), 100),
+        ((0, 0, -30), 130),
+    ],
+)
+def test_markers_are_named_in_poses_other_than_cycling(monkeypatch, arm_deg, elbow_deg):
+    def about(centre, degrees):
+        turn = matrix_from_rotvec(np.radians(degrees))
+        return make_pose(turn, centre - turn @ centre)
+
+    arm = about(np.array([-0.05, -0.02, 0.175]), arm_deg)
+    forearm = arm @ about(np.array([-0.05, -0.31, 0.175]), (0, 0, elbow_deg - 90))
+    pose = np.array([np.eye(4)] * 3 + [arm, forearm])
+    monkeypatch.setattr(Cycling, "poses", lambda _, time_s: np.array([pose] * len(time_s)))
+    scene = cycling(3, 0.3, view_deg=55)
+    tracked = track(scene.recording, scene.truth)
+    assert tracked.paths.seen[-1].sum() >= 10
+    assert np.nanmax(tracked.final_mm) < 8

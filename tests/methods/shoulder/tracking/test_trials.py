@@ -7,6 +7,7 @@ import pytest
 
 from appliance.runtime.pipeline import measure
 from appliance.sources.trial import open_trial
+from tests.methods.shoulder.tracking.agreement import disagreement
 from tests.methods.shoulder.tracking.scenes import mirrored, read_points, track, with_frames, with_settings
 from tests.support import cut_short, errors_mm, rms
 
@@ -57,3 +58,12 @@ def test_the_papers_recipe_is_a_setting(shared):
     recording, truth = opened(shared, "shoulder-hidden")
     tracked = track(with_settings(cut_short(recording, 0.8), detector="paper"), truth)
     assert rms(tracked.final_mm) <= 3.3 and np.isfinite(tracked.final_mm).all()
+
+
+@pytest.mark.parametrize("name", ["shoulder-cycle", "shoulder-hidden"])
+def test_mechanics_from_tracked_markers_agree_with_those_from_the_true_ones(shared, name):
+    trial = shared / "trials" / name
+    outcome = measured(trial)
+    truth = (read_points(trial / f"truth/{file}.csv") for file in ("points", "scapula"))
+    angles_deg, torques_nm, forces_n = disagreement(outcome.setup, outcome.result.points, *truth)
+    assert angles_deg <= 2.3 and torques_nm <= 0.88 and forces_n <= 3.55
