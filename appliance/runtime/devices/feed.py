@@ -26,14 +26,14 @@ class DeviceFeed:
     def __init__(self, setup: Setup[Any], devices: Mapping[str, Device]) -> None:
         self.setup = setup
         self._origin_s, self._released_s = time.monotonic(), -math.inf
+        self._end_s: float | None = None
         self._arrived = threading.Condition()
         self._lanes = [
             Lane(role, device, device.description, self._origin_s)
             for role, device in devices.items()
             if device.description
         ]
-        for lane in self._lanes:
-            lane.device.listener = partial(self._add, lane)
+        self._begun = False
 
     @property
     def roles(self) -> dict[Device, str]:
@@ -42,7 +42,9 @@ class DeviceFeed:
 
     def read(self, timeout_s: float) -> list[Sample] | None:
         with self._arrived:
-            if not self._lanes:
+            if not self._begun and self._end_s is None:
+                self._begin()
+            if not self._lanes or (self._end_s is not None and not self._next_lane()):
                 return None
             self._arrived.wait_for(self._next_lane, timeout_s)
             samples: list[Sample] = []
@@ -57,17 +59,31 @@ class DeviceFeed:
     def captured_at(self, time_s: float) -> float:
         return self._origin_s + time_s
 
+    def end(self) -> float:
+        """Take no more samples. `read` gives those that are still queued, and then None."""
+        with self._arrived:
+            if self._end_s is None:
+                self._end_s = time.monotonic() - self._origin_s if self._begun else 0
+            for lane in self._lanes:
+                lane.device.listener = None
+            return self._end_s
+
     def close(self) -> list[Notice]:
         with self._arrived:
+            end_s = self.end()
             lanes, self._lanes = self._lanes, []
-            end_s = time.monotonic() - self._origin_s
-            for lane in lanes:
-                lane.device.listener = None
         return [notice for lane in lanes for notice in lane.notices(end_s)]
+
+    def _begin(self) -> None:
+        """Time starts with the first read, since a method may take seconds to load its model."""
+        self._begun, self._origin_s = True, time.monotonic()
+        for lane in self._lanes:
+            lane.origin_s = self._origin_s
+            lane.device.listener = partial(self._add, lane)
 
     def _add(self, lane: Lane, description: Description, data: Array | Frame | float) -> None:
         with self._arrived:
-            if self._lanes:
+            if self._end_s is None:
                 lane.add(description, data, self._released_s)
                 if self._next_lane():
                     self._arrived.notify()
@@ -78,7 +94,7 @@ class DeviceFeed:
             return None
         first = min(waiting, key=lambda lane: sample_order(lane.queue[0]))
         time_s = first.queue[0].time_s
-        overdue = first.newest_s - time_s > _LONGEST_WAIT_S
+        overdue = self._end_s is not None or first.newest_s - time_s > _LONGEST_WAIT_S
         return (
             first if overdue or all(o.newest_s >= time_s or not o.is_awaited for o in self._lanes) else None
         )

@@ -26,7 +26,7 @@ class Lane:
     """Times here count from the assessment's start. The feed's lock guards every call."""
 
     def __init__(self, role: str, device: Device, description: Description, origin_s: float) -> None:
-        self.role, self.device, self._description, self._origin_s = role, device, description, origin_s
+        self.role, self.device, self._description, self.origin_s = role, device, description, origin_s
         self.queue: deque[Sample] = deque()
         self.newest_s = -math.inf
         self._frame_times_s = array("d")
@@ -52,12 +52,10 @@ class Lane:
         if self._swapped:
             return
         if isinstance(data, np.ndarray):
-            for time_s, values in zip(
-                (data[:, 0] - self._origin_s).tolist(), data[:, 1:].copy(), strict=True
-            ):
+            for time_s, values in zip((data[:, 0] - self.origin_s).tolist(), data[:, 1:].copy(), strict=True):
                 self._enqueue(time_s, self._reading(time_s, values), released_s)
         else:
-            time_s = (data.time_s if isinstance(data, Frame) else data) - self._origin_s
+            time_s = (data.time_s if isinstance(data, Frame) else data) - self.origin_s
             frame = replace(data, role=self.role, time_s=time_s) if isinstance(data, Frame) else None
             # Until the child has heard that it is watched, it sends times alone.
             if frame or self._count:
@@ -71,7 +69,10 @@ class Lane:
         if missing_s:
             cure = "Check its power and its cable, or bring it closer."
             yield Notice("device_lost", f"{who} gave nothing for {missing_s:.1f} s. {cure}")
-        if self.device.garbled_s > self._origin_s:
+        if self.queue and (unread_s := self.queue[-1].time_s - self.queue[0].time_s) > 2 * _GAP_S:
+            message = f"The box had fallen behind, and left out the last {unread_s:.1f} s of {who}."
+            yield Notice("samples_unread", f"{message} Close other programs on it, and measure again.")
+        if self.device.garbled_s > self.origin_s:
             yield Notice("device_garbled", f"{who} sent garbled data, which was left out. Check its cable.")
         if self._description.warning:
             yield Notice("device_warning", f"{who}: {self._description.warning}", doubt=False)

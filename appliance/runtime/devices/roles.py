@@ -86,8 +86,8 @@ class Roles:
             raise InputError(
                 f"'{role}' needs the id of one of these devices: {', '.join(able) or 'none is on'}."
             )
-        self._memory.assign(role, device_id, rivals(role))
         self._asked, self._assigned_s = None, time.monotonic()
+        self._memory.assign(role, device_id, rivals(role))
 
     def awaited(self) -> tuple[str, list[Device]] | None:
         """The role that a shake gives now, and the sensors that can take it.

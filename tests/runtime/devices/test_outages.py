@@ -38,6 +38,16 @@ def test_a_driver_that_blocks_in_read_and_in_close_is_killed_and_reopened(workbe
     wait_device(rig, state="ok")
 
 
+def test_a_driver_that_crashes_is_started_again(workbench):
+    others = set(psutil.Process().children())
+    rig = workbench.rig(inputs={"wrist": workbench.stand_in("ximu3_tcp").address})
+    wait_device(rig, state="ok")
+    (driver,) = set(psutil.Process().children()) - others
+    driver.kill()
+    wait_for(lambda: set(psutil.Process().children()) - others - {driver}, "a new driver")
+    assert wait_device(rig, state="ok").role == "wrist"
+
+
 def test_the_daemon_keeps_what_it_measured_and_its_drivers_end_with_it(workbench, start_daemon, listen):
     performance = Performance(simulate(duration_s=18.5).recording.samples())
     thigh = workbench.stand_in("ximu3_tcp", performance.motion("thigh"))

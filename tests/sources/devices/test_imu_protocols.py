@@ -5,6 +5,7 @@ import contextlib
 import json
 import math
 import struct
+from itertools import pairwise
 from unittest import mock
 
 import numpy as np
@@ -36,7 +37,7 @@ CUTS = st.lists(st.integers(0, 400), max_size=12)
 
 def pieces(data, cuts):
     edges = [0, *sorted(cuts), len(data) + 400]
-    return [data[start:end] for start, end in zip(edges, edges[1:], strict=False)]
+    return [data[start:end] for start, end in pairwise(edges)]
 
 
 def reader(chunks):

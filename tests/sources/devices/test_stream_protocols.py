@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import struct
+from itertools import pairwise
 from types import SimpleNamespace
 from unittest import mock
 
@@ -80,7 +81,7 @@ def test_another_server_on_trignos_port_is_named():
 def test_trigno_rows_survive_any_cut_and_noise_is_never_volts(cuts, noise):
     data, sink = struct.pack("<80f", *np.arange(80) / 1024), KeepingSink()
     edges = [0, *sorted(cuts), len(data)]
-    chunks = [data[start:end] for start, end in zip(edges, edges[1:], strict=False)]
+    chunks = [data[start:end] for start, end in pairwise(edges)]
     with pytest.raises((DeviceError, ConnectionResetError)):
         trigno._relay(connection([*chunks, noise]), CountingClock(2000), [0, 2], sink)
     assert sink.values[:5] == [[16 * row / 1024, (16 * row + 2) / 1024] for row in range(5)]
