@@ -80,7 +80,7 @@ def bar_chart(title: str, x_label: str, values: Sequence[float]) -> Chart:
 def visit_chart(title: str, x_label: str, dates: Sequence[str], values: Array, sure: Sequence[bool]) -> Chart:
     across = _Axis(-0.6, len(values) - 0.4, _LEFT, _RIGHT)
     up = _axis(values, _BOTTOM, _TOP, 0.2 * float(np.abs(values).max()), margin=0.15)
-    x, y = across(np.arange(len(values))), up(values)
+    x, y = across(np.arange(len(values), dtype=float)), up(values)
     ticks = [(float(x[i]), dates[i]) for i in range(len(values) - 1, -1, -math.ceil(len(values) / 4))]
     dots = list(zip(x.tolist(), y.tolist(), sure, strict=True))
     return Chart(title, x_label, ticks, up.ticks(), lines={"": _path(x, y)}, dots=dots)
