@@ -97,7 +97,7 @@ class CameraMethod(Method):
             )
         edges = corners - corners[:, [3, 0, 1, 2]]
         turns = edges[:, [3, 0, 1, 2], 0] * edges[..., 1] - edges[:, [3, 0, 1, 2], 1] * edges[..., 0]
-        return np.where((turns > _LEAST_AREA_PX).all(axis=1)[:, None, None], corners, np.nan)
+        return np.where(turns.min(axis=1)[:, None, None] > _LEAST_AREA_PX, corners, np.nan)
 
     def _keep(self, reading: Detections, points: Array) -> None:
         row, values = len(self._time_s), reading.values

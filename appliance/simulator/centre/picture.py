@@ -93,7 +93,8 @@ class Studio:
             warp = cv2.getPerspectiveTransform(black.astype(np.float32), fine.astype(np.float32))
             for total, plane in zip(layer, card, strict=True):
                 total += cv2.warpPerspective(plane, warp, total.shape[::-1])
-        self._paste(image, layer / np.float32(steps), origin)
+        layer /= steps
+        self._paste(image, layer, origin)
 
     def _draw_sticker(self, image: Image, world_from_skin: Array) -> None:
         """Rays are cast on a mesh, since the map from pixel to sticker is smooth."""
@@ -110,7 +111,9 @@ class Studio:
         across, down = (
             cv2.resize(texels[..., k], None, fx=_FINE * _MESH_PX, fy=_FINE * _MESH_PX) for k in (0, 1)
         )
-        layer = np.array([cv2.remap(plane, across, down, cv2.INTER_LINEAR) for plane in self._sticker])
+        layer = np.array(
+            [cv2.remap(plane, across, down, cv2.INTER_LINEAR) for plane in self._sticker], np.float32
+        )
         self._paste(image, layer, origin)
 
     def _paste(self, image: Image, fine: _Layer, origin: NDArray[np.intp]) -> None:
@@ -143,7 +146,7 @@ def _printed(light: Array, border: int) -> _Layer:
 
 
 def _enlarged(cells: NDArray[np.bool_], texels: int, dark: float) -> Array:
-    return np.kron(np.where(cells, dark, _PAPER), np.ones((texels, texels)))
+    return np.kron(np.where(cells, dark, _PAPER), np.ones((texels, texels))).astype(float)
 
 
 def _card(dictionary: str, marker_id: int) -> _Layer:

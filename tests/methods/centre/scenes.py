@@ -75,7 +75,7 @@ def codes(result):
 
 
 def hip_markers(seed=0, aside_deg=25, skin_mm=0.0, frames=240):
-    """(times, 8, 3) markers of a circling hip at 30 Hz, and its (times, 3) centre. Skin follows the angles."""
+    """(times, 8, 3) markers of a circling hip, and its (times, 3) centre. Skin follows the angles."""
     rng, time_s = np.random.default_rng(seed), np.arange(frames) / 30
     phase = np.pi * time_s
     angles = np.radians(

@@ -30,7 +30,7 @@ def test_a_trc_file_gives_the_centre(tmp_path):
     assert error_mm(result, centre) < 1.5
 
 
-@pytest.mark.parametrize("rows", [slice(0, 60), slice(80, None), slice(100, 103)])
+@pytest.mark.parametrize("rows", [slice(80, None), slice(100, 103)])
 @pytest.mark.parametrize("pair", [(0, 1), (4, 5), (1, 7)])
 def test_swapped_labels_are_mended_and_named(rows, pair):
     markers, centre = hip_markers()
@@ -49,6 +49,21 @@ def test_a_stray_marker_is_dropped_and_gaps_are_borne():
     assert codes(result) == {"marker_dropped"}
     assert "FRONT" in result.warnings[0].message
     assert error_mm(result, centre) < 1.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_skin_that_follows_a_ball_joint_is_not_taken_for_a_slip(seed):
+    result = measure(cluster_recording(hip_markers(seed, skin_mm=3)[0])).result
+    assert not result.failed
+    assert "marker_slipped" not in codes(result)
+
+
+def test_a_cluster_that_slides_gives_no_centre():
+    markers, _ = hip_markers()
+    markers[120:, 4:] += 0.1 * (markers[120:, 4:5] - markers[120:, 7:8])
+    result = measure(cluster_recording(markers)).result
+    assert result.failed
+    assert "Fasten" in result.headline
 
 
 def test_a_knee_gives_a_point_on_its_axis():

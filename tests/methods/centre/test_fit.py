@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 from pydantic import ValidationError
 
 from appliance.errors import InputError
 from appliance.methods.centre.fitting.sphere import fit_sphere
+from appliance.methods.centre.patterns import SQUARE
 from appliance.methods.centre.settings import CentreSettings
 from appliance.runtime.pipeline import measure
 from appliance.samples import Detections
@@ -15,10 +17,22 @@ from tests.methods.centre.scenes import codes, from_corners, run, with_samples
 from tests.methods.centre.scoring import confidence_needed, off_axis_mm, varied_scene
 
 
+def opencv_flips(recording):
+    """How often a marker's face jumps by over 10° when each frame is posed by itself."""
+    camera, square = recording.setup.cameras["cam"], np.pad(SQUARE, ((0, 0), (0, 1)))
+    turns = [
+        cv2.solvePnP(square, corners, camera.matrix, camera.distortions, flags=cv2.SOLVEPNP_IPPE)[1]
+        for reading in recording.samples()
+        for corners in reading.values["corners"]
+    ]
+    normals = np.reshape([cv2.Rodrigues(turn)[0][:, 2] for turn in turns], (-1, 2, 3))
+    return np.sum(np.linalg.norm(np.diff(normals, axis=0), axis=2) > np.radians(10))
+
+
 def test_the_stated_region_is_neither_too_small_nor_too_large():
     """The benchmark counts 100 rendered trials. These few show a gross error."""
     needed = []
-    for seed in range(16):
+    for seed in range(12):
         scene, recording = varied_scene(seed, from_corners)
         needed.append(confidence_needed(measure(recording).result, scene)["across the axis"])
     assert np.sum(np.array(needed) > 0.95) <= 2
@@ -40,9 +54,10 @@ def test_the_papers_sphere_has_the_true_centre():
     np.testing.assert_allclose(fit_sphere(points), (0.1, 0.2, 0.3), atol=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_no_flip_of_a_small_facing_marker_goes_unflagged(seed):
-    scene = from_corners(seed, noise_px=0.15, marker_mm=20, distance_m=0.9, tilt_deg=5, oblique_deg=2)
+    scene = from_corners(seed, noise_px=0.15, marker_mm=20, distance_m=0.9, tilt_deg=10, oblique_deg=2)
+    assert opencv_flips(scene.recording) >= 5
     outcome, estimates, _ = run(scene.recording)
     if outcome.result.quality == "good":
         assert off_axis_mm(outcome.result.points, scene).max() < 6

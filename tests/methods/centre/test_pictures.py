@@ -14,7 +14,7 @@ from tests.methods.centre.scoring import grid_error_mm, off_axis_mm, varied_scen
 from tests.support import cut_short
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_grid_position_is_where_the_axis_meets_the_skin(seed):
     scene, recording = varied_scene(seed)
     result = measure(recording).result

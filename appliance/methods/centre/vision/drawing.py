@@ -42,7 +42,7 @@ def _view(image: Image, markers: Array, hinge: Array, middle: Array, width_px: f
 
     draw(zoom * markers + shift, True, _OUTLINE, 2)
     # The cross is open in the middle, so that it does not hide the spot.
-    arms = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])[:, None] * np.array([[5], [30]])
-    draw(zoom * hinge + shift + arms, False, _WHITE, 6)
-    draw(zoom * hinge + shift + arms, False, _MARK, 2)
+    arms = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])[:, None] * np.array([[9], [48]])
+    draw(zoom * hinge + shift + arms, False, _WHITE, 9)
+    draw(zoom * hinge + shift + arms, False, _MARK, 5)
     return np.asarray(view, np.uint8)

@@ -50,5 +50,5 @@ class MarkerSearch:
         corners, ids, _ = self._detector.detectMarkers(grey)
         if ids is None:
             return {}
-        found = zip(ids.ravel().tolist(), np.array(corners, dtype=float).reshape(-1, 4, 2), strict=True)
+        found = zip(map(int, ids.ravel()), np.array(corners, dtype=float).reshape(-1, 4, 2), strict=True)
         return dict(sorted(found, key=lambda marker: side_px(marker[1])))
