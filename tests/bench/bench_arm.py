@@ -4,6 +4,7 @@ import math
 import resource
 import tempfile
 
+import cv2
 import numpy as np
 
 from appliance.runtime.pipeline import measure
@@ -84,7 +85,8 @@ def children_cpu_s():
 def speed_figures(name):
     folder, beside = SHARED / "trials" / name, "the recording's length"
     recording = open_trial(folder)
-    share = cpu_seconds(lambda: measure(recording)) / recording.duration_s
+    cv2.setNumThreads(1)
+    share = cpu_seconds(lambda: measure(recording), repeats=2) / recording.duration_s
     yield Figure(f"{name}, decoding and method", share, "x", "rendered", beside, at_most=0.2)
     with tempfile.TemporaryDirectory() as out:
         before = children_cpu_s()

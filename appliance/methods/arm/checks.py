@@ -18,7 +18,10 @@ from appliance.methods.arm.smoother import Fit
 from appliance.methods.result import Notice
 
 GOOD_SD_M, USELESS_SD_M = 0.05, 0.12
-"""A joint less certain than the first is in doubt, and one less certain than the second is withheld."""
+"""A joint less certain than the first is in doubt, and one less certain than the second is withheld.
+
+The first comes on top of the uncertainty of where the person stands, which changes no angle.
+"""
 _FEWEST_FRAMES = 20
 _LEAST_COVERAGE = 0.9
 _LEAST_BAND_SHARE = 0.75
@@ -107,7 +110,7 @@ def doubts(path: Path, first: Fit, known: Known, settings: ArmSettings) -> Itera
             "Stay in one place, and measure again.",
         )
     sd_m = float(np.sqrt(np.mean(path.sd_m[measured].max(axis=1) ** 2)))
-    if sd_m > GOOD_SD_M:
+    if sd_m > math.hypot(GOOD_SD_M, model.start_sd_m(first.chain.last_covariance())):
         yield Notice(
             "arm_uncertain",
             f"The joints are known only to about {1000 * sd_m:.0f} mm. Use larger or brisker movements, "

@@ -126,11 +126,13 @@ class InertialLog:
 
     def steps(self, time_s: Array) -> Steps:
         """The intervals between (n + 1,) times. Beyond the samples, the nearest readings are held."""
-        duration_s = np.diff(time_s)
+        duration_s = time_s[1:] - time_s[:-1]
         moments = time_s[:-1, None] + duration_s[:, None] * _SUBSTEPS
         gained = self._at(moments, _INTEGRALS, extend=True)
         gained = gained - gained[:, :1]
-        position = (gained[:, 1:, :3] + gained[:, :-1, :3]).mean(axis=1) * (duration_s[:, None] / 2)
+        position = (gained[:, 1:, :3] + gained[:, :-1, :3]).sum(axis=1) * (
+            duration_s[:, None] * _SUBSTEPS[1] / 2
+        )
         outside_s = duration_s - np.diff(time_s.clip(self.time_s[0] - HOLDS_S, self.end_s + HOLDS_S))
         velocity, turn, impulse = gained[:, -1, :3], gained[:, -1, 3:6], gained[:, -1, 6:9]
         middle = self.gyro_from_sensor(moments[:, len(_SUBSTEPS) // 2])
@@ -140,10 +142,12 @@ class InertialLog:
 
     def _at(self, time_s: Array, columns: slice, extend: bool = False) -> Array:
         times, rows = self.time_s, self._rows.values[:, columns]
-        after = np.minimum(np.maximum(np.searchsorted(times, time_s), 1), len(times) - 1)
+        after = np.minimum(np.maximum(times.searchsorted(time_s), 1), len(times) - 1)
         share = (time_s - times[after - 1]) / (times[after] - times[after - 1])
         before = rows[after - 1]
-        return before + (share if extend else share.clip(0, 1))[..., None] * (rows[after] - before)
+        return before + (share if extend else np.minimum(np.maximum(share, 0), 1))[..., None] * (
+            rows[after] - before
+        )
 
     def _level_quat(self, raw: ImuSample, own: Array | None) -> Array:
         """Of the two equal quaternions, the one nearer the last, so that they can be interpolated."""

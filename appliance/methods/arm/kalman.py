@@ -12,6 +12,7 @@ from appliance.methods.arm.smoother import OUTLIER_SD, Fit, on_its_own_clock
 from appliance.samples import Array
 
 _GATE_SD = 5.0
+_SHORT_GUESS_S = 0.1
 _AREA_SD = 0.5
 """Of the log of the band's area, which changes with range and with the forearm's direction."""
 _AREA_GAIN = 0.02
@@ -57,8 +58,7 @@ class Kalman:
     def step(self, belief: Belief, time_s: float, blobs: Array, held: bool) -> Belief:
         """The belief at a later frame, which has these (n, 10) blobs. `held` says that the trunk is still."""
         state, covariance = self._predict(belief, time_s, priors.HELD if held else priors.USUAL)
-        reach = (state.values[:, model.POSITION] - self._home) * (not held)
-        moments = Moments.at(np.array([time_s]), state, self._imu, reach)
+        moments = self._moments(state, time_s, held)
         expected, jacobian = (part[0] for part in model.expect(state, moments, self._camera))
         spread = jacobian @ covariance
         doubt = spread @ jacobian.T
@@ -81,6 +81,21 @@ class Kalman:
         return replace(
             after, usual_area=usual_area, decoys=frozenset(blobs[:, TRACK].tolist()) - {band[TRACK]}
         )
+
+    def guess(self, belief: Belief, time_s: float, blobs: Array, held: bool) -> Belief:
+        """As `step`, for a frame whose IMU samples are still to come. A short way needs no camera."""
+        band = blobs[blobs[:, TRACK] == belief.band[TRACK]]
+        if time_s - belief.time_s > _SHORT_GUESS_S or not len(band):
+            return self.step(belief, time_s, blobs, held)
+        steps = self._imu.steps(np.array([belief.time_s, time_s]) + belief.state.clock_s)
+        state = model.advance(belief.state, steps)[0]
+        return replace(
+            belief, time_s=time_s, state=state, moments=self._moments(state, time_s, held), band=band[0]
+        )
+
+    def _moments(self, state: State, time_s: float, held: bool) -> Moments:
+        reach = (state.values[:, model.POSITION] - self._home) * (not held)
+        return Moments.at(np.array([time_s]), state, self._imu, reach)
 
     def _predict(self, belief: Belief, time_s: float, freedom: float) -> tuple[State, Array]:
         steps = self._imu.steps(np.array([belief.time_s, time_s]) + belief.state.clock_s)

@@ -47,6 +47,8 @@ class Pose:
     """(3, 3) shoulder, elbow and wrist."""
     sd_m: Array
     """(3,)."""
+    start_sd_m: float
+    """Of the shoulder's start. All the joints share this part of their error."""
     band: Array
     """(10,) its blob, or NaN."""
     up: Array
@@ -163,7 +165,7 @@ class LiveArm:
             self.seen_s = self.seen_s if np.isnan(belief.band[0]) else time_s
             self.trail.write(slice(frame, frame + 1), belief.state)
         if belief.time_s < now_s:
-            belief = kalman.step(belief, now_s, sightings.blobs[-1], now_s <= held_until_s)
+            belief = kalman.guess(belief, now_s, sightings.blobs[-1], now_s <= held_until_s)
         joints, sd_m = belief.joints()
         if not np.isfinite(joints + sd_m).all():
             self._filter = None
@@ -172,4 +174,5 @@ class LiveArm:
         young = len(self._refits_s) > len(_REFITS_AFTER_S) - _CONFIRMING_REFITS
         strained = self._surprise > _LARGEST_SURPRISE or self._strain > DOUBTFUL_STRAIN
         doubtful = young or strained or bool(np.linalg.norm(joints[0] - start) > FARTHEST_LEAN_M)
-        return Pose(joints, sd_m, belief.band, model.vertical(belief.state), start, doubtful)
+        start_sd_m = model.start_sd_m(belief.covariance)
+        return Pose(joints, sd_m, start_sd_m, belief.band, model.vertical(belief.state), start, doubtful)

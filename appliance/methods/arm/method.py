@@ -117,7 +117,11 @@ class ArmMethod(Method):
         pixels = dict(zip(POINT_NAMES, known.camera.project(joints), strict=True))
         if np.isfinite(pose.band[0]):
             pixels["band"] = pose.band[PIXEL].copy()
-        good = error_m < GOOD_SD_M and prompt == "exercise" and not (pose.doubtful or self._guide.misworn)
+        good = (
+            error_m < math.hypot(GOOD_SD_M, pose.start_sd_m)
+            and prompt == "exercise"
+            and not (pose.doubtful or self._guide.misworn)
+        )
         return Estimate(
             time_s,
             dict(zip(POINT_NAMES, joints, strict=True)),

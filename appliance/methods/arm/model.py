@@ -7,6 +7,7 @@ Jacobians have a column for each of the `MOVING` unknowns of a frame, then for e
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from appliance.geometry.camera import Camera
@@ -42,7 +43,7 @@ SIZE = 46
 
 SWAY_LASTS_S = 4.0
 _FULL_REACH_M = 0.5
-_EYE = np.eye(3)
+_EYE, _UNCHANGED = np.eye(3), np.eye(MOVING)
 _ACROSS_FOREARM = [0, 2]
 
 
@@ -64,7 +65,7 @@ class State:
         """After a (n, SIZE) correction."""
         values = self.values + change
         values[:, TURN] = 0
-        return State(values, matrix_from_rotvec(change[:, TURN]) @ self.world_from_gyro, self.clock_s)
+        return State(values, _turns(change[:, TURN]) @ self.world_from_gyro, self.clock_s)
 
     @property
     def wrist(self) -> Array:
@@ -96,7 +97,7 @@ def advance(state: State, steps: Steps) -> tuple[State, Array]:
     values, seconds = state.values, steps.duration_s[:, None]
     world_from_sensor = state.world_from_gyro @ steps.gyro_from_sensor
     drift = -np.matvec(world_from_sensor, values[:, GYR_BIAS] * seconds + values[:, GYR_SCALE] * steps.turn)
-    half_drift = matrix_from_rotvec(drift / 2)
+    half_drift = _turns(drift / 2)
     midway = half_drift @ state.world_from_gyro
     felt = np.matvec(midway, steps.velocity)
     about_felt = -skew(felt)
@@ -117,7 +118,7 @@ def advance(state: State, steps: Steps) -> tuple[State, Array]:
     by_velocity[:, :, gyro] = about_felt @ jacobian[:, TURN, gyro] / 2
     jacobian[:, POSITION] = by_velocity * (seconds[..., None] / 2)
     jacobian[:, POSITION, VELOCITY] = _EYE * seconds[..., None]
-    jacobian[:, :, :MOVING] += np.eye(MOVING)
+    jacobian[:, :, :MOVING] += _UNCHANGED
     fade = np.exp(-seconds / SWAY_LASTS_S)
     jacobian[:, SWAY, SWAY] *= fade[..., None]
 
@@ -198,3 +199,13 @@ def vertical(state: State) -> Array:
     """(3,) up, in the world."""
     gravity = state.values[0, GRAVITY_VECTOR]
     return -gravity / np.linalg.norm(gravity)
+
+
+def start_sd_m(covariance: Array) -> float:
+    """How uncertain the shoulder's start is, from a (SIZE, SIZE) covariance."""
+    return float(np.sqrt(covariance[SHOULDER_START, SHOULDER_START].trace()))
+
+
+def _turns(rotvec: Array) -> Array:
+    """(n, 3, 3). For the live filter's single frame, OpenCV is ten times as fast."""
+    return np.asarray(cv2.Rodrigues(rotvec[0])[0])[None] if len(rotvec) == 1 else matrix_from_rotvec(rotvec)

@@ -29,6 +29,7 @@ _BAND_SD_AT_LEAST_PX = 0.6
 _ARM_SD_M = 0.003
 _INDEPENDENT_S = 0.04
 """Errors of the band and the arm last about this long, so faster frames do not add knowledge."""
+_EYE = np.eye(3)
 
 
 def constants(known: Known, up: Array, freedom: float) -> tuple[Array, Array]:
@@ -92,4 +93,4 @@ def measurement_sd(band: Array, usual_area: float, focal_px: float, frame_step_s
 
 
 def _level_and_vertical(sd: tuple[float, float], up: Array) -> Array:
-    return sd[0] ** 2 * np.eye(3) + (sd[1] ** 2 - sd[0] ** 2) * np.outer(up, up)
+    return sd[0] ** 2 * _EYE + (sd[1] ** 2 - sd[0] ** 2) * up[:, None] * up
