@@ -18,6 +18,8 @@ _RESULT_FILES = (
         f"{name}.csv"
         for name in ("points", "live", "angles", "clinical_angles", "torques", "muscles", "trunk", "hidden")
     ),
+    "curve.csv",
+    "holes.csv",
     *EXPORT_FILES,
 )
 

@@ -10,14 +10,16 @@ from appliance.methods.spine.lattice import Flags
 from appliance.methods.spine.rig import Rig
 from appliance.methods.spine.tracking.tracker import Tracker
 
+_POOR_MISS = 0.5
+
 NO_TAPE = (
     "No perforated tape was found. Turn the back to the cameras, so that at least two see the tape "
     "sharply and in good light."
 )
 ONE_END = Notice(
     "end_hidden",
-    "One end of the tape was hidden, so its rows were counted from the other alone and may be two out. "
-    "Move hair and clothes away from both ends.",
+    "One end of the tape was hidden, so its rows were counted from the other alone and may be two out, "
+    "and the angles may cover only a part of the back. Move hair and clothes away from both ends.",
 )
 
 
@@ -60,12 +62,22 @@ def camera_notices(tracker: Tracker, rig: Rig) -> Iterator[Notice]:
         yield Notice("camera_moved", message)
     elif tracker.unmatched.sum() >= 2 and tracker.failed_searches > 2:
         yield Notice("camera_moved", _mismatch(rig, tracker.unmatched))
+    elif _typical_miss(tracker, rig) > _POOR_MISS:
+        message = "The cameras agree on the tape only roughly, so one has probably moved. Calibrate again."
+        yield Notice("camera_moved", message)
     if (blind := agreement.ever_faced & ~agreement.ever_agreed & ~agreement.ever_moved).any():
         message = (
             f"The tape faced {_names(rig, blind)}, which never saw it. Check that nothing blocks the view, "
             "and calibrate again if it has been moved."
         )
         yield Notice("camera_blind", message)
+
+
+def _typical_miss(tracker: Tracker, rig: Rig) -> float:
+    """As a share of what a sound calibration allows."""
+    misses = [step.miss_m for track in tracker.tracks for _, step in track.history if step]
+    ranges = np.linalg.norm(rig.positions - tracker.tracks[-1].belief.points.mean(axis=0), axis=1)
+    return float(np.median(misses) / np.mean(rig.tolerance * ranges))
 
 
 def _mismatch(rig: Rig, cameras: Flags) -> str:

@@ -10,8 +10,9 @@ from appliance.methods.base import Method, Setup
 from appliance.methods.result import Estimate, Result
 from appliance.methods.spine import findings
 from appliance.methods.spine.lattice import Pattern
-from appliance.methods.spine.outcome import Paths, build_result, live_estimate
+from appliance.methods.spine.outcome import build_result, live_estimate
 from appliance.methods.spine.pairing import Pairing
+from appliance.methods.spine.paths import Paths
 from appliance.methods.spine.rig import Rig
 from appliance.methods.spine.settings import SpineSettings
 from appliance.methods.spine.tracking.backward import Refined, refine
@@ -27,6 +28,8 @@ _SEARCH_SCALES = (1.0, 1.0, 0.65, 1.6)
 _ROWS_BEYOND = {True: 2, False: 6}
 """How far past its ends a track is looked at, by whether it is whole."""
 _ENOUGH_WHOLE = 0.8
+_UNFLANKED = 2.5
+"""Past the last row that two cameras see, errors add up in one direction, faster than the filter expects."""
 
 
 class SpineMethod(Method):
@@ -79,12 +82,12 @@ class SpineMethod(Method):
         if not (anchor := tracker.anchor(track)):
             return Estimate(time_s, quality="check", prompt="show_ends")
         paths = Paths.blank(np.array([time_s]), anchor.rows)
-        moment = Refined(time_s, track.belief.points, track.belief.sd, fit.evidence.views)
+        moment = Refined(time_s, track.belief.points, track.belief.sd, fit.evidence.views, fit.miss_m)
         _put(paths, 0, moment, track, anchor)
         prompt = "move" if anchor.is_whole else "show_ends"
         prompt = prompt if tracker.agreement.usable.all() else "camera_moved"
         is_good = anchor.is_whole and not tracker.agreement.in_doubt
-        return live_estimate(paths, self._setup.settings.lumbar_share, "good" if is_good else "check", prompt)
+        return live_estimate(paths, self._setup.settings, "good" if is_good else "check", prompt)
 
     def finish(self) -> Result:
         self._take(self._pairing.flush())
@@ -117,6 +120,7 @@ class SpineMethod(Method):
 
 def _put(paths: Paths, index: int, moment: Refined, track: Track, anchor: Anchor) -> None:
     tape, seen = anchor.lattice, track.belief.lattice
-    paths.put(
-        index, tape.take(seen, moment.points), tape.take(seen, moment.sd), tape.take(seen, moment.views, 0)
-    )
+    rows = seen.row[moment.views >= 2]
+    is_flanked = (seen.row >= rows.min()) & (seen.row <= rows.max())
+    sd = np.hypot(moment.sd * np.where(is_flanked, 1, _UNFLANKED), moment.miss_m)
+    paths.put(index, tape.take(seen, moment.points), tape.take(seen, sd), tape.take(seen, moment.views, 0))

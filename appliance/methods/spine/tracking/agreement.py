@@ -26,7 +26,7 @@ class Agreement:
 
     @property
     def in_doubt(self) -> bool:
-        return bool((self._strikes > 1).any() or not self.usable.all())
+        return bool(self._strikes.any())
 
     def judge(self, fit: Fit, views: Views, searched: Flags) -> None:
         """`searched` marks the cameras whose whole image was looked at."""

@@ -20,6 +20,7 @@ class Refined:
     points: Array
     sd: Array
     views: Array
+    miss_m: float
 
 
 def refine(track: Track, usable: Flags) -> Iterator[Refined]:
@@ -34,7 +35,7 @@ def refine(track: Track, usable: Flags) -> Iterator[Refined]:
             continue
         belief = prior.given(evidence, belief).tidied()
         points, sd = _fuse(belief, step) if step else (belief.points, belief.sd)
-        yield Refined(views.time_s, points, sd, evidence.views)
+        yield Refined(views.time_s, points, sd, evidence.views, step.miss_m if step else 0.0)
 
 
 def _evidence(

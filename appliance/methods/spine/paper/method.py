@@ -1,0 +1,136 @@
+"""The paper's chain as a method."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from appliance.errors import NotMeasurableError
+from appliance.geometry.camera import Camera
+from appliance.geometry.rotations import unit
+from appliance.methods.base import Method, Setup
+from appliance.methods.result import Estimate, Notice, Result
+from appliance.methods.spine.findings import NO_TAPE
+from appliance.methods.spine.lattice import Flags, Pattern, whole_tape
+from appliance.methods.spine.outcome import build_result, live_estimate
+from appliance.methods.spine.pairing import Pairing
+from appliance.methods.spine.paper.cloud import merged_cloud
+from appliance.methods.spine.paper.fields import CostImage, align, refine
+from appliance.methods.spine.paper.selection import candidate_edges, select_edges
+from appliance.methods.spine.paper.template import lay_template
+from appliance.methods.spine.paths import Paths
+from appliance.methods.spine.ribbon import fit_ribbon
+from appliance.methods.spine.rig import Rig, Views, square_distances
+from appliance.methods.spine.settings import SpineSettings
+from appliance.methods.spine.vision.holes import shade
+from appliance.methods.spine.vision.whole_image import Tape, find_tape
+from appliance.samples import Array, Detections, Frame, Reading
+
+_FEWEST_POINTS = 10
+_MARGIN_PX = 12
+_CONFIRMED_SHARE = 0.9
+_LOOSE_SD_M = 0.0029
+"""For a hole that fewer than two cameras confirm. The paper estimates no uncertainty."""
+
+
+class PaperMethod(Method):
+    def __init__(self, setup: Setup[SpineSettings]) -> None:
+        self._setup, self._pattern = setup, Pattern.of(setup.settings)
+        self._rig, self._lattice = Rig(setup.cameras, setup.z_up), whole_tape(setup.settings.rows or 0)
+        self._px_per_m = self._rig.focal_px / self._rig.ranges_m()
+        self._pairing = Pairing(self._rig.roles)
+        self._moments: list[Paths] = []
+        self._unconfirmed = 0
+
+    def detect(self, frame: Frame) -> Detections:
+        px_per_m = self._px_per_m[self._rig.roles.index(frame.role)]
+        tape = find_tape(frame.image, self._setup.resources["model"], self._pattern, px_per_m)
+        patch = _patch(frame, tape, self._pattern.dot * px_per_m) if tape.pieces else {}
+        return Detections(frame.role, frame.time_s, {"holes": tape.holes.round(3), **patch})
+
+    def observe(self, reading: Reading) -> Estimate | None:
+        return self._take(self._pairing.add(reading)) if isinstance(reading, Detections) else None
+
+    def finish(self) -> Result:
+        self._take(self._pairing.flush())
+        if sum(np.isfinite(moment.sd_m).any() for moment in self._moments) < 2:
+            raise NotMeasurableError("no_tape", NO_TAPE)
+        parts = zip(*((m.time_s, m.points, m.sd_m, m.views) for m in self._moments), strict=True)
+        message = (
+            f"In {self._unconfirmed} of {len(self._moments)} frames the cameras do not confirm the fitted tape, "
+            "which may have slipped. Uncover its ends, check the calibration, or use the default algorithm."
+        )
+        notices = [Notice("fit_unconfirmed", message)] if self._unconfirmed else []
+        return build_result(self._setup, Paths(self._lattice, *map(np.concatenate, parts)), notices)
+
+    def _take(self, frames: Sequence[Detections]) -> Estimate | None:
+        if len(frames) < 2 or (self._moments and frames[0].time_s <= self._moments[-1].time_s[0]):
+            return None
+        views = self._rig.views(frames)
+        self._moments.append(moment := Paths.blank(np.array([views.time_s]), self._lattice.rows))
+        points = self._solve(frames, views)
+        if points is None:
+            return Estimate(views.time_s, quality="failed", prompt="show_tape")
+        places, depth = self._rig.project(points)
+        misses = np.sqrt(square_distances(places, views.plane).min(axis=2))
+        seen = misses < self._rig.tolerance[:, None]
+        counts = seen.sum(axis=0)
+        sd = np.sqrt(np.sum((seen * misses * depth) ** 2, axis=0) / np.maximum(counts - 1.5, 0.5))
+        moment.put(0, points, np.where(counts >= 2, sd.clip(max=_LOOSE_SD_M), _LOOSE_SD_M), counts)
+        is_good = self._is_confirmed(points, counts >= 2, views.counts - seen.sum(axis=1))
+        self._unconfirmed += not is_good
+        return live_estimate(moment, self._setup.settings, "good" if is_good else "check", "move")
+
+    def _is_confirmed(self, points: Array, seen_twice: Flags, left_over: Array) -> bool:
+        """Our addition: the nodes keep the pattern, both end rows lie on holes, and few blobs are left over."""
+        lattice, pattern = self._lattice, self._pattern
+        ribbon = fit_ribbon(lattice, points)
+        steps = np.linalg.norm(np.diff(ribbon.centres, axis=0), axis=1) / pattern.row_pitch
+        return bool(
+            np.linalg.norm(ribbon.holes(lattice) - points, axis=1).max() < pattern.dot_pitch / 4
+            and np.ptp(steps) < 0.4
+            and seen_twice[(lattice.row == 0) | (lattice.row == lattice.last)].all()
+            and seen_twice.mean() >= _CONFIRMED_SHARE
+            and np.sum(left_over >= 4) < 2
+            and (left_over < lattice.size / 2).all()
+        )
+
+    def _solve(self, frames: Sequence[Detections], views: Views) -> Array | None:
+        points, blobs = merged_cloud(self._rig, views)
+        edges = candidate_edges(points, self._pattern)
+        chosen = np.unique(select_edges(edges, blobs, self._lattice.rows, self._setup.settings.time_limit_s))
+        if len(chosen) < _FEWEST_POINTS:
+            return None
+        to_cameras = unit(self._rig.positions - points[chosen, None]) * (blobs[chosen, :, None] >= 0)
+        chosen_mm, rng = 1000 * points[chosen], np.random.default_rng(0)
+        template = lay_template(
+            self._lattice, self._pattern, chosen_mm, unit(to_cameras.sum(axis=1)), self._rig.up
+        )
+        aligned = align(template, chosen_mm, rng)
+        images = [_cost_image(self._setup.cameras[f.role], f) for f in frames if "patch" in f.values]
+        return (refine(template, aligned, chosen_mm, images, rng) if images else aligned) / 1000
+
+
+def _patch(frame: Frame, tape: Tape, dot_px: float) -> dict[str, Array]:
+    """The tape's pixels in per cent, from 0 on a hole to 100 on tape, and -1 outside the mask."""
+    mask = np.zeros(frame.image.shape[:2], np.uint8)
+    for piece in tape.pieces:
+        (left, top), (height, width) = piece.corner.astype(int), piece.mask.shape
+        mask[top : top + height, left : left + width] |= piece.mask
+    left, top, width, height = cv2.boundingRect(mask)
+    box = slice(top, top + height), slice(left, left + width)
+    levels = cv2.GaussianBlur(
+        shade(frame.image[box], tape.contrast)[0].astype(np.float32), (0, 0), dot_px / 5
+    )
+    # The mask's rim holds skin, which would draw the nodes as a hole does.
+    inside = cv2.erode(mask, np.ones((2 * round(dot_px / 2) + 1,) * 2, np.uint8))[box] > 0
+    low, high = np.quantile(levels[inside], [0.1, 1]) if inside.any() else (0, 1)
+    percent = np.rint(100 * np.clip((high - levels) / max(high - low, 1), 0, 1))
+    return {"patch": np.where(inside, percent, -1).astype(float), "corner": np.array([left, top], float)}
+
+
+def _cost_image(camera: Camera, frame: Detections) -> CostImage:
+    patch = np.pad(frame.values["patch"], _MARGIN_PX, constant_values=-1)
+    distance = cv2.distanceTransform((patch < 0).view(np.uint8), cv2.DIST_L2, 3)
+    costs = np.where(patch < 0, 1 + np.minimum(distance, 4 * _MARGIN_PX) / (4 * _MARGIN_PX), patch / 100)
+    return CostImage(camera, frame.values["corner"] - _MARGIN_PX, costs.astype(np.float32))
