@@ -74,10 +74,6 @@ class MarkerTracking:
         self.had_depth |= "searched" in detections.values and "no_depth" not in detections.values
         return sighting, found
 
-    def pixels(self, sighting: Sighting) -> Array:
-        """(markers, 2), NaN for those with no position."""
-        return self._camera.distort(sighting.positions_m[:, :2] / sighting.positions_m[:, 2:])
-
     def finish(self, first: int = 0) -> Paths:
         """From the frame of that number on."""
         return refine(self.body, self._camera, self.sightings[first:])

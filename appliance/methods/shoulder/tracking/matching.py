@@ -57,7 +57,7 @@ def jolted(prediction: Prediction, spots: Spots, spot_of: Indices) -> bool:
     if np.abs(spots.positions_m[chosen] - prediction.positions_m[markers]).max() < _PLAIN_M:
         return False
     costs = _costs(prediction.positions_m, marker_blocks(prediction.covariance), spots, markers, chosen)
-    return np.count_nonzero(costs > GATE) >= 2
+    return bool(np.count_nonzero(costs > GATE) >= 2)
 
 
 def _strike(allowed: Flags, spot_of: Indices) -> None:

@@ -1,6 +1,7 @@
 """The whole shoulder method: a depth camera's markers, handed to the mechanics as they are found."""
 
 from dataclasses import replace
+from math import isnan
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from appliance.methods.shoulder.tracking.markers import MarkerTracking
 from appliance.methods.shoulder.tracking.pointer import Pointing
 from appliance.methods.shoulder.tracking.scapula import Scapula
 from appliance.methods.shoulder.tracking.settings import SCAPULA_LANDMARKS
-from appliance.methods.shoulder.tracking.spots import SURE_LIKENESS, Spots
+from appliance.methods.shoulder.tracking.spots import PIXEL, SURE_LIKENESS, Spots
 from appliance.methods.shoulder.tracking.tracker import Sighting
 from appliance.methods.shoulder.tracking.verdict import require_markers, tracking_measures, tracking_notices
 from appliance.methods.shoulder.tracking.vertical import World
@@ -59,8 +60,7 @@ class DepthShoulder(Method):
             self._scapula.check(sighting.positions_m, sighting.posture.rotations[0], sighting.confirmed)
         markers = MarkerSample(self._role, reading.time_s, *self._in_world(sighting.positions_m))
         estimate = self._mechanics.observe(markers) or Estimate(reading.time_s, quality="check")
-        points = {**estimate.points, **dict(zip(markers.names, markers.positions_m, strict=True))}
-        return self._shown(replace(estimate, points=points), sighting, upright)
+        return self._shown(estimate, sighting, upright)
 
     def finish(self) -> Result:
         paths = self._tracking.finish(self._exercise_from if not self._pointing else 0)
@@ -71,11 +71,12 @@ class DepthShoulder(Method):
                 "The measurement ended before the pointer had touched all three places. Hold its tip still "
                 "on each, with its squares and the cluster in the camera's view.",
             )
+        own = (*tracking_notices(self._tracking, paths), *self._scapula.notices(), *self._world.notices())
+        paths = paths.from_first_sight()
         markers = Points(paths.time_s, *self._in_world(paths.positions_m))
         result = self._mechanics.finish(markers)
         names = self._tracking.body.names
         hidden = {f"{name}_hidden": 1.0 - seen for name, seen in zip(names, paths.seen.T, strict=True)}
-        own = (*tracking_notices(self._tracking, paths), *self._scapula.notices(), *self._world.notices())
         codes = {notice.code for notice in own}
         return replace(
             result,
@@ -124,7 +125,7 @@ class DepthShoulder(Method):
         return names, self._world.camera.to_world(markers_m)
 
     def _shown(self, estimate: Estimate, sighting: Sighting, upright: bool) -> Estimate:
-        """The estimate, with the tracker's doubts, and its markers in the picture."""
+        """The estimate, with the tracker's doubts, and the markers that the picture shows."""
         names, prompt = self._tracking.body.names, estimate.prompt
         quality: Quality = estimate.quality
         if sighting.posture is None:
@@ -132,8 +133,13 @@ class DepthShoulder(Method):
             prompt = "other_side" if self._tracking.tracker.doubts.other_side > 1 else "show_markers"
         elif quality == "good" and not (sighting.confirmed and upright and not self._scapula.in_doubt):
             quality = "check"
-        hidden = [name for name, spot in zip(names, sighting.spot_of.tolist(), strict=True) if spot == UNSEEN]
-        pixels = dict(zip(names, self._tracking.pixels(sighting), strict=True))
+        if sighting.posture and not estimate.preparing and self._tracking.tracker.misses_a_marker:
+            prompt = "markers_hidden"
+        named = zip(names, sighting.spot_of.tolist(), sighting.positions_m[:, 0].tolist(), strict=True)
+        pixels = {
+            name: sighting.table[spot, PIXEL] for name, spot, x in named if spot != UNSEEN and not isnan(x)
+        }
+        hidden = [name for name in names if name not in pixels]
         return replace(
             estimate,
             quality=quality,

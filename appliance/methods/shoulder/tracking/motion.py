@@ -138,10 +138,10 @@ class JointedFilter:
         body, poses = self._body, self._poses
         root, rotations, links = self.posture
         turned = body.turn_links(rotations, links)
-        jacobian = self._jacobian.copy()
-        jacobian[:, :, 3:poses] = rotation_jacobian(body.levers(turned))
-        jacobian[:, :, 2 * poses :] = body.link_jacobian(rotations)
-        jacobian = jacobian.reshape(-1, len(self._covariance))
+        by_marker = self._jacobian.copy()
+        by_marker[:, :, 3:poses] = rotation_jacobian(body.levers(turned))
+        by_marker[:, :, 2 * poses :] = body.link_jacobian(rotations)
+        jacobian = by_marker.reshape(-1, len(self._covariance))
         cross = jacobian @ self._covariance
         return Prediction(root + body.paths @ turned, cross @ jacobian.T, jacobian, cross)
 

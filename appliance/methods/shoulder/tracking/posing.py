@@ -120,7 +120,7 @@ class _Fit:
         offsets = (misses[:, :, None] @ rotations[:, body.segment_of])[:, :, 0] / body.spreads_m[
             : self._markers
         ]
-        tilts = (self._normals - self._facings()) * body.facings.any(axis=1)[:, None] / _FACING_SD
+        tilts = (self._normals - self._facings()) * body.facings.any(axis=1, keepdims=True) / _FACING_SD
         angles = rotvec_from_matrix(rotations @ rotations[:, body.parents].swapaxes(2, 3))
         angles = (angles * (~body.plates / body.ranges)[:, None]).reshape(len(angles), -1)
         shape = self._shape @ self._prior[3 * self._segments :, 3 + 3 * self._segments :].T

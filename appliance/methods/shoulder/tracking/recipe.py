@@ -27,8 +27,8 @@ def recipe_spots(
     if min(body.shape) < 8 or not body.any():
         return spots.NO_SPOTS
     mask = cv2.morphologyEx(body.view(np.uint8), cv2.MORPH_CLOSE, np.ones((7, 7), np.uint8))
-    grey = cv2.extractChannel(frame.image[top:bottom, left:right], 0) * mask
-    grey = cv2.createCLAHE(_CLIP_LIMIT, _TILES).apply(cv2.GaussianBlur(grey, (3, 3), 0))
+    blue = cv2.extractChannel(frame.image[top:bottom, left:right], 0) * mask
+    grey = cv2.createCLAHE(_CLIP_LIMIT, _TILES).apply(cv2.GaussianBlur(blue, (3, 3), 0))
     skin, brightest = np.percentile(grey[body][::3], (50, 99.9))
     white = cv2.threshold(grey, skin + _THRESHOLD * (brightest - skin), 255, cv2.THRESH_BINARY)[1]
     side_px = focal_px * marker_m / float(np.median(depth_m[body][::7]))

@@ -33,6 +33,15 @@ class Paths:
     seen: Flags
     """(times, markers). A position that was not seen comes from the model."""
 
+    @property
+    def tracked(self) -> Flags:
+        """(times,) whether any marker was seen."""
+        return np.count_nonzero(self.seen, axis=1) > 0
+
+    def from_first_sight(self) -> "Paths":
+        first = np.argmax(self.tracked)
+        return Paths(self.time_s[first:], self.positions_m[first:], self.seen[first:])
+
 
 def refine(body: Body, camera: Camera, sightings: Sequence[Sighting]) -> Paths:
     shape = (len(sightings), len(body.names))
@@ -83,7 +92,7 @@ def refine(body: Body, camera: Camera, sightings: Sequence[Sighting]) -> Paths:
 def _must_start(follower: Follower | None, spots_m: Array, given: Indices) -> bool:
     named = given != UNSEEN
     if follower is None:
-        return 2 * np.count_nonzero(named) >= len(given)
+        return bool(2 * np.count_nonzero(named) >= len(given))
     misses = spots_m[given[named]] - follower.prediction.positions_m[named]
     return bool((np.square(misses).sum(axis=1) > _ASTRAY_M**2).any())
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import cv2
 import numpy as np
 
 from appliance.errors import InputError
@@ -99,7 +100,13 @@ class Scapula:
     def landmarks(self, markers_m: Array) -> Array:
         """(..., 3, 3) for (..., markers, 3), once they are `known`."""
         assert self._landmarks_m is not None
-        return transform_points(self.pose(markers_m), self._landmarks_m)
+        cluster_m = markers_m[..., self.markers, :]
+        if cluster_m.ndim > 2 or not np.isfinite(cluster_m.sum()):
+            return transform_points(self.pose(markers_m), self._landmarks_m)
+        # Kabsch for one whole frame, which is cheaper than the general fit. The shape is centred.
+        _, left, right = cv2.SVDecomp(self._shape_m.T @ cluster_m)
+        left[:, 2] *= np.sign(cv2.determinant(left @ right))
+        return self._landmarks_m @ left @ right + cluster_m.sum(axis=0) / len(cluster_m)
 
     def notices(self) -> list[Notice]:
         return [_NOTICES[self._state]] if self._state in _NOTICES and len(self.markers) else []

@@ -63,9 +63,11 @@ def _peaks(frame: Frame, focal_px: float, marker_m: float, box: Box | None) -> t
     depth = _fill_holes(depth[foreground], reach // 2 | 1)
     in_range = cv2.inRange(depth, limits[:1], limits[1:])
 
-    whiteness = cv2.transform(frame.image[window][foreground], WHITENESS) | ~in_range
+    whiteness = cv2.bitwise_or(
+        cv2.transform(frame.image[window][foreground], WHITENESS), cv2.bitwise_not(in_range)
+    )
     skin = cv2.morphologyEx(whiteness, cv2.MORPH_OPEN, np.ones((reach, reach), np.uint8))
-    contrast = cv2.blur(cv2.subtract(whiteness, skin) & in_range, (3, 3))
+    contrast = cv2.blur(cv2.bitwise_and(cv2.subtract(whiteness, skin), in_range), (3, 3))
     # Sums of whole numbers seldom tie, so a flat-topped marker still gives few peaks.
     mass = cv2.boxFilter(contrast, cv2.CV_16U, (5, 5), normalize=False)
     is_peak = (mass == cv2.dilate(mass, np.ones((7, 7), np.uint8))) & (contrast > _LEAST_CONTRAST)
@@ -73,7 +75,7 @@ def _peaks(frame: Frame, focal_px: float, marker_m: float, box: Box | None) -> t
     best = np.argsort(-mass[rows, columns].astype(int), kind="stable")[:_MOST_PEAKS]
     rows, columns = rows[best], columns[best]
     pixels = np.column_stack([left + stride * (x + columns), top + stride * (y + rows)]).astype(float)
-    return pixels, depth[rows, columns] * frame.depth_unit_m
+    return pixels, depth[rows, columns].astype(float) * frame.depth_unit_m
 
 
 def _fill_holes(depth: np.ndarray, width_px: int) -> np.ndarray:

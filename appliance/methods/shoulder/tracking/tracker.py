@@ -77,6 +77,10 @@ class Tracker:
         """At the last search that named markers."""
         self._searched_s, self._pause_s = -np.inf, _SOONEST_S
 
+    @property
+    def misses_a_marker(self) -> bool:
+        return self.follower is not None and self.follower.unseen_s.max() >= LONGEST_HIDDEN_S
+
     def step(self, time_s: float, spots: Spots, searched: bool, hints: Indices, by_hand: Indices) -> Sighting:
         """`searched` says that the spots are all there are, and not only those at the predictions."""
         if self.follower:

@@ -22,8 +22,8 @@ _PERSISTENT = 2
 
 
 def require_markers(tracking: MarkerTracking, paths: Paths, side: str) -> None:
-    if np.count_nonzero(paths.seen.any(axis=1)) >= _FEWEST_FRAMES:
-        _require_segments(tracking, paths.seen.any(axis=0))
+    if np.count_nonzero(paths.tracked) >= _FEWEST_FRAMES:
+        _require_segments(tracking, np.count_nonzero(paths.seen, axis=0) > 0)
         return
     if tracking.tracker.doubts.other_side:
         other = "right" if side == "left" else "left"
@@ -76,13 +76,8 @@ def tracking_notices(tracking: MarkerTracking, paths: Paths) -> Iterator[Notice]
             f"{n} ({m.place})" if m.place else n for n, m in (places[i] for i in sorted(markers))
         )
 
-    tracked = paths.seen.any(axis=1)
-    first, last = np.flatnonzero(tracked)[[0, -1]]
-    time_s = paths.time_s[first : last + 1]
-    if (away_s := _longest_s(time_s, ~tracked[first : last + 1])) > _LONGEST_GAP_S or tracked.mean() < 0.5:
-        away_s = max(away_s, time_s[0] - paths.time_s[0], paths.time_s[-1] - time_s[-1])
-        message = f"The markers were out of sight for {away_s:.1f} s, which has no results. Stay in view."
-        yield Notice("person_lost", message)
+    tracked = paths.tracked
+    yield from _absence_notices(paths.time_s, tracked)
     seen, placed = paths.seen[tracked], np.isfinite(paths.positions_m[tracked, :, 0])
     clock_s = np.cumsum(np.gradient(paths.time_s)[tracked])
     hidden_s = np.array([_longest_s(clock_s, ~column) for column in seen.T])
@@ -112,6 +107,16 @@ def tracking_notices(tracking: MarkerTracking, paths: Paths) -> Iterator[Notice]
         message = f"[shoulder.labels_px] points at no white spot for {names}. Check it on the first frame."
         yield Notice("label_missed", message)
     yield from _camera_notices(paths)
+
+
+def _absence_notices(time_s: Array, tracked: Flags) -> Iterator[Notice]:
+    first = int(np.argmax(tracked))
+    if (late_s := time_s[first] - time_s[0]) > _LONGEST_GAP_S:
+        message = f"The markers were found after {late_s:.1f} s, and the results start there."
+        yield Notice("found_late", message, doubt=bool(late_s > time_s[-1] - time_s[first]))
+    if (away_s := _longest_s(time_s[first:], ~tracked[first:])) > _LONGEST_GAP_S:
+        message = f"The markers were out of sight for {away_s:.1f} s, which has no results. Stay in view."
+        yield Notice("person_lost", message)
 
 
 def _camera_notices(paths: Paths) -> Iterator[Notice]:

@@ -46,6 +46,7 @@ def test_the_demo_goes_from_pixels_to_muscle_forces():
         [v for name, v in result.tables["muscles"].columns.items() if name.endswith("_force_N")]
     )
     assert np.isfinite(forces).all() and 20 < forces.max() < 1500
+    assert rms(errors_mm(outcome.live, scene.truth)) < 5
     assert estimates[-1].quality == "good" and estimates[-1].angles_deg
     assert estimates[-1].extra["hidden"] == [] and len(estimates[-1].pixels["cam"]) == 13
 
@@ -136,3 +137,10 @@ def test_frames_of_another_size_and_foreign_detections_are_refused():
 
 def test_an_empty_recording_cannot_be_measured():
     assert codes(measure(replace(cycling().recording, samples=lambda: iter(())))) == {"too_short": True}
+
+
+def test_the_measurement_starts_when_the_person_sits_down():
+    _, outcome, estimates, _ = stored(3.6, away_s=(-3, 1.5))
+    assert (estimates[0].prompt, estimates[0].preparing) == ("show_markers", True)
+    assert estimates[-1].quality == outcome.result.quality == "good", outcome.result.warnings
+    assert codes(outcome)["found_late"] is False
