@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from appliance.runtime.devices import wire
+from appliance.runtime.devices.patience import OPENING_S, Patience
 from appliance.runtime.devices.process import Child
 from appliance.runtime.devices.shake import ShakeDetector
 from appliance.runtime.devices.vitals import Vitals
@@ -25,9 +26,6 @@ Listener = Callable[[Description, Array | Frame | float], None]
 _SILENT_S = 1.0
 _HUNG_S = 2.5
 _FIRST_SAMPLE_S = 4.0
-_OPENING_S = 12.0
-_REOPENING_S = 2.0
-_PATIENT_EVERY = 8
 _RESTART_S = 1.0
 _GARBLED_S = 1.5
 _SETTLING_S = 0.3
@@ -57,9 +55,9 @@ class Device:
         self.vitals = Vitals()
         self.dropped_frames = 0
         self._failure: wire.Failed | None = None
-        self._hangs, self._opens_in_s = 0, 0.0
+        self._patience = Patience()
         self._watched = False
-        self._started_s = self._tried_s = self._working_since_s = self._sample_s = self._due_s = -math.inf
+        self._started_s = self._working_since_s = self._sample_s = self._due_s = -math.inf
 
     @property
     def id(self) -> str:
@@ -101,6 +99,7 @@ class Device:
         """It is now at that address, or with None, unplugged."""
         if address is None and self.plugged:
             self._stop(wire.Failed(_UNPLUGGED, absent=True))
+            self._patience.reset()
         elif address and address != self.address:
             self._stop(self._failure)
             self.address = address
@@ -114,10 +113,10 @@ class Device:
         for message in child.receive():
             if isinstance(message, Description):
                 self.description, self.frame = message, None
-                self._due_s = self._due_s if self._is_hurried else now + _FIRST_SAMPLE_S
+                self._due_s = self._due_s if self._patience.is_short else now + _FIRST_SAMPLE_S
             elif isinstance(message, wire.Failed):
-                self.working, self._failure, self._due_s = False, message, now + _OPENING_S
-                self._hangs, self._tried_s = 0, now
+                self.working, self._failure, self._due_s = False, message, now + OPENING_S
+                self._patience.reset()
             elif isinstance(message, wire.Garbage):
                 if not self.working or now - self._working_since_s > _SETTLING_S:
                     self.garbled_s = now
@@ -136,17 +135,8 @@ class Device:
         elif not self.child.stopping:
             self._watch(self.child, now)
 
-    @property
-    def _is_hurried(self) -> bool:
-        """After a hang, an attempt gets little more time than the device once took, so that one which
-        hangs too does not outlast the device's return. Now and then it gets the full time.
-        """
-        return bool(self._opens_in_s and self._hangs % _PATIENT_EVERY)
-
     def _start(self, now: float) -> None:
-        patience_s = max(_REOPENING_S, 1.5 * self._opens_in_s) if self._is_hurried else _OPENING_S
-        self._started_s = self._tried_s = now
-        self._due_s, self._watched = now + patience_s, False
+        self._started_s, self._due_s, self._watched = now, self._patience.start(now), False
         try:
             self.child = Child(self.address)
         except OSError as error:
@@ -163,7 +153,9 @@ class Device:
         if self.working and now - self._sample_s > _SILENT_S:
             self.working, self._failure = False, wire.Failed(_SILENT, absent=True)
         if now > self._due_s:
-            self._hangs += 1
+            if self._patience.is_short:
+                child.stop(grace_s=0)
+            self._patience.hung()
             self._stop(self._failure or wire.Failed(_MUTE, absent=True))
         watched = self.is_camera and (self.listener is not None or now < self.watched_until_s)
         if watched != self._watched:
@@ -195,6 +187,6 @@ class Device:
     def _count(self, time_s: float, samples: int, now: float) -> None:
         if not self.working:
             self.vitals, self._working_since_s, self.garbled_s = Vitals(), now, -math.inf
-            self._hangs, self._opens_in_s = 0, self._opens_in_s or now - self._tried_s
+            self._patience.worked(now)
         self.working, self._sample_s, self.seen_s = True, now, now
         self.vitals.count(time_s, samples)

@@ -57,10 +57,7 @@ def needs_text(layout: Layout) -> str:
 def check_roles(inputs: Mapping[str, DeviceInput], origin: str) -> None:
     """Raises `InputError` where `[inputs]` fits no method."""
     for role, entry in inputs.items():
-        address = entry.address
-        is_camera = (
-            "camera" in address.driver.kind if address else entry.device.startswith(("camera", "realsense"))
-        )
+        is_camera = "camera" in entry.driver.kind
         if not is_camera and role not in sensor_roles():
             raise InputError(
                 f"{origin}: [inputs] has the unknown role '{role}'. {name_choices(role, sensor_roles())}"

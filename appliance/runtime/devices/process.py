@@ -33,6 +33,7 @@ class Child:
         self._memory = os.memfd_create("kinebox-images")
         self._pending = bytearray()
         self._stopped_s: float | None = None
+        self._grace_s = _GRACE_S
         self.socket.setblocking(False)
         self.send(task)
         shared = (far_end.fileno(), self._memory)
@@ -85,15 +86,15 @@ class Child:
         up = None if image.up is None else np.array(image.up)
         return Frame("", image.time_s, colour, depth, image.depth_unit_m or 0.001, up)
 
-    def stop(self) -> None:
+    def stop(self, grace_s: float = _GRACE_S) -> None:
         if self._stopped_s is None:
-            self._stopped_s = time.monotonic()
+            self._stopped_s, self._grace_s = time.monotonic(), grace_s
             self._process.terminate()
 
     def reap(self) -> bool:
         """Call after `stop` until it gives True, and then no more."""
         waited_s = time.monotonic() - (self._stopped_s or 0)
-        if waited_s > _GRACE_S:
+        if waited_s > self._grace_s:
             self._process.kill()
         if self._process.poll() is None and waited_s < _ABANDON_S:
             return False

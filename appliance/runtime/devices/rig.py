@@ -67,7 +67,12 @@ class DeviceRig:
         awaited = self._roles.awaited()
         missing = [
             DeviceStatus(
-                entry.device, entry.device, sensor_roles().get(role, "camera"), "lost", role, _NOT_FOUND
+                entry.device,
+                entry.device,
+                sensor_roles().get(role, entry.driver.kind),
+                "lost",
+                role,
+                _NOT_FOUND,
             )
             for role, entry in self._inputs.items()
             if self._roles.holder(role) is None
@@ -166,7 +171,7 @@ class DeviceRig:
         elif state == "ok" and awaited and device in awaited[1]:
             problem = _shake(awaited[0])
         elif state == "ok" and device.is_camera and not self._pairing.is_calibrated(roles[0], device):
-            problem = problem or f"It is not calibrated. {CALIBRATE}"
+            problem = f"{problem or ''} It is not calibrated. {CALIBRATE}".strip()
         rate_hz = device.vitals.rate_hz if device.working else None
         return DeviceStatus(
             device.id, device.name, device.kind, state, role, problem, rate_hz, device.dropped_frames

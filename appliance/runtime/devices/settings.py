@@ -8,12 +8,13 @@ from urllib.parse import urlsplit
 from pydantic import Field, field_validator, model_validator
 
 from appliance.settings import Settings, parse_settings
-from appliance.sources.devices import DRIVERS, SCHEMES, Place
+from appliance.sources.devices import DRIVERS, SCHEMES, Driver, Place
 from appliance.sources.devices.address import Address
 from appliance.sources.devices.channels import UNIT_SCALES, plain_unit
 
 _Side = Annotated[int, Field(ge=16, le=8192)]
-_ID = re.compile(r"(camera|realsense|ximu3|witmotion|dot|lsl)-.+")
+_BY_ID_PREFIX = {driver.id_prefix: driver for driver in DRIVERS if driver.id_prefix}
+_ID = re.compile(rf"({'|'.join(_BY_ID_PREFIX)})-.+")
 _EXAMPLES = {example.partition(":")[0]: example for driver in DRIVERS for example in driver.examples}
 _COMMON = ("device", "delay_ms")
 
@@ -83,6 +84,11 @@ class DeviceInput(Settings):
     def address(self) -> Address | None:
         """None where the device is named by its id, and has to be found."""
         return None if _ID.fullmatch(self.device) else self.applied_to(self.device)
+
+    @property
+    def driver(self) -> Driver:
+        address = self.address
+        return address.driver if address else _BY_ID_PREFIX[self.device.partition("-")[0]]
 
     def applied_to(self, url: str) -> Address:
         return Address(url, **self.model_dump(exclude={"device"}))

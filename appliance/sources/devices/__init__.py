@@ -27,6 +27,8 @@ class Driver:
     found_on: tuple[Place, ...] = ()
     options: tuple[str, ...] = ()
     """The fields of `Address` that it heeds."""
+    id_prefix: str | None = None
+    """What the ids of the devices that it finds begin with, before a hyphen."""
 
     def load(self) -> ModuleType:
         return importlib.import_module(f"{__name__}.{self.module}")
@@ -36,9 +38,9 @@ _PICTURE = ("size", "rate_hz")
 _LABELS = ("channels", "units")
 
 DRIVERS = (
-    Driver("v4l2", "USB camera", "camera", ("v4l2:/dev/video0",), ("usb",), _PICTURE),
+    Driver("v4l2", "USB camera", "camera", ("v4l2:/dev/video0",), ("usb",), _PICTURE, "camera"),
     Driver("rtsp", "Network camera", "camera", ("rtsp://HOST/PATH", "rtsps://HOST/PATH")),
-    Driver("realsense", "RealSense", "depth_camera", ("realsense:",), ("usb",), _PICTURE),
+    Driver("realsense", "RealSense", "depth_camera", ("realsense:",), ("usb",), _PICTURE, "realsense"),
     Driver(
         "ximu3",
         "x-IMU3",
@@ -46,6 +48,7 @@ DRIVERS = (
         ("ximu3+tcp://HOST", "ximu3+udp://HOST", "ximu3+serial:/dev/ttyACM0"),
         ("usb", "network"),
         ("baud", "listen_port"),
+        "ximu3",
     ),
     Driver(
         "witmotion",
@@ -54,10 +57,11 @@ DRIVERS = (
         ("witmotion+serial:/dev/ttyUSB0", "witmotion+ble:AA:BB:CC:DD:EE:FF"),
         ("usb", "bluetooth"),
         ("baud",),
+        "witmotion",
     ),
-    Driver("movella_dot", "Movella DOT", "imu", ("dot+ble:D4:22:CD:00:00:01",), ("bluetooth",)),
+    Driver("movella_dot", "Movella DOT", "imu", ("dot+ble:D4:22:CD:00:00:01",), ("bluetooth",), (), "dot"),
     Driver("trigno", "Delsys Trigno", "emg", ("trigno://HOST",)),
-    Driver("lsl", "LSL stream", "imu", ("lsl:NAME",), ("network",), _LABELS),
+    Driver("lsl", "LSL stream", "imu", ("lsl:NAME",), ("network",), _LABELS, "lsl"),
     Driver(
         "mqtt", "MQTT stream", "imu", ("mqtt://HOST/TOPIC", "mqtts://HOST/TOPIC"), (), ("rate_hz", *_LABELS)
     ),
