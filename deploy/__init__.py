@@ -1,4 +1,4 @@
-"""Installing a box, publishing releases and running a fleet. May import `appliance`, which never imports this."""
+"""Installing a box, publishing releases and running a fleet. `appliance` never imports this."""
 
 import sys
 from collections.abc import Callable

@@ -121,7 +121,7 @@ def advice(system: System, release: Release | None, missing: list[str]) -> list[
         lines.append("Until then the box uses its built-in broker, which only this computer can reach.")
     if release and not any(name.startswith("pyrealsense2-") for name in release.wheels):
         lines.append(
-            f"A RealSense depth camera will not work here, since its library has no wheel for {release.platform}. "
+            f"A RealSense camera will not work here: its library has no wheel for {release.platform}. "
             "On ARM it needs Python 3.12, so install Ubuntu 24.04. All else works."
         )
     if not system.path(software.ROOT_FILE).exists():

@@ -1,14 +1,18 @@
 """Small releases, signed with real keys, and boxes installed from them."""
 
+import contextlib
 import subprocess
 import sys
 import sysconfig
 import threading
 import zipfile
-from pathlib import Path
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 from appliance.update.release import Release, install, this_platform
+from appliance.update.repository import Repository
 from appliance.update.slots import Slots
+from appliance.update.staging import stage
 from deploy.releasing.keys import Keys
 from deploy.releasing.publisher import Publisher
 from tests.support import ROOT
@@ -86,7 +90,7 @@ def launch(software, *arguments):
 class Service:
     """Starts an installed box's daemon whenever it has ended, as the unit does."""
 
-    def __init__(self, software: Path, config: Path):
+    def __init__(self, software, config):
         from tests.harness.daemon import DaemonProcess
 
         self.daemon = DaemonProcess(config, program=[*LAUNCHER, software, "--service"])
@@ -109,3 +113,26 @@ class Service:
         self._thread.join()
         if self.daemon.process:
             self.daemon.kill()
+
+
+def update_to(version, shelf, slots, source=None, keep_free_mb=0):
+    """Fill the idle slot, as the daemon does."""
+    repository = Repository(source or shelf.folder, shelf.root_file, slots.folder / "trusted")
+    stage(slots, repository, repository.release(version, this_platform()), keep_free_mb)
+
+
+@contextlib.contextmanager
+def served(folder):
+    """The address of a web server for the folder, and the paths that were asked of it."""
+    asked = []
+
+    class Handler(SimpleHTTPRequestHandler):
+        def log_message(self, *_):
+            asked.append(self.path)
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}", asked
+        finally:
+            server.shutdown()
