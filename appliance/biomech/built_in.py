@@ -22,6 +22,8 @@ ARM_MUSCLES = (
     *("LAT1", "LAT2", "LAT3", "CORB", "TRIlong", "TRIlat", "TRImed", "ANC", "SUP", "BIClong", "BICshort"),
     *("BRA", "BRD", "PT", "PQ"),
 )
+_WITHOUT_SECOND_POINT = ("SUPSP", "TRIlong")
+"""That point turns the muscle's moment arm about within the range of a free scapula."""
 _GIRDLE_MUSCLES = {  # Seth et al. 2019: force in N, fibre in mm, origin on the thorax and insertion in mm.
     "TRP1": (201.6, 113, (-62, 120, 2), "clavicle", (-30, 25, 91)),
     "TRP2": (1043.0, 113, (-75, 45, -4), "scapula", (-52, 7, -24)),
@@ -117,11 +119,18 @@ def built_in_model(source: MyoArm) -> BodyModel:
         (*turns, *slides, *joints),
         (Body("thorax", GROUND, np.eye(4), tuple(axes)), *_arm(source.bones)),
         tuple(markers),
-        (*girdle, *source.muscles),
+        (*girdle, *map(_mended, source.muscles)),
         height_m=_HEIGHT_M,
         rhythm=_RHYTHM,
     )
     return _with_fibres_sized(model)
+
+
+def _mended(muscle: Muscle) -> Muscle:
+    if muscle.name not in _WITHOUT_SECOND_POINT:
+        return muscle
+    wraps = tuple(replace(wrap, after=max(wrap.after - 1, 0)) for wrap in muscle.wraps)
+    return replace(muscle, points=(muscle.points[0], *muscle.points[2:]), wraps=wraps)
 
 
 def _metres(mm: tuple[int, int, int]) -> Array:

@@ -20,6 +20,8 @@ from appliance.samples import Array
 
 _NO_MASS_KG = 1e-9
 """MuJoCo wants some mass on whatever moves."""
+_DETOUR_RADII = 2.5
+"""A path that a surface lengthens by more than this has gone most of the way round it."""
 
 # Without a handler, MuJoCo writes its warnings to a file in the working folder.
 mujoco.set_mju_user_warning(logging.getLogger(__name__).debug)
@@ -30,6 +32,7 @@ class Route:
     muscle: int
     conditions: tuple[tuple[tuple[str, float, float], bool], ...]
     """Each range of a coordinate, and whether the route needs it to hold."""
+    longest_detour_m: float
 
 
 class Compiled:
@@ -109,6 +112,9 @@ class Compiled:
     def _add_muscle(self, index: int, muscle: Muscle) -> Iterator[Route]:
         sites = [self._add_site(point) for point in muscle.points]
         surfaces = [(wrap.after, self._add_surface(wrap)) for wrap in muscle.wraps]
+        slipping = [wrap for wrap in muscle.wraps if wrap.can_slip]
+        surfaces += [(after, {}) for after in sorted({wrap.after for wrap in slipping})]
+        detour_m = _DETOUR_RADII * sum(wrap.radius_m for wrap in muscle.wraps) if slipping else np.inf
         ranges = sorted({point.only_while for point in muscle.points if point.only_while})
         for holds in product((True, False), repeat=len(ranges)):
             conditions = tuple(zip(ranges, holds, strict=True))
@@ -123,7 +129,7 @@ class Compiled:
                     SubElement(tendon, "site", site=sites[point])
                     if surface:
                         SubElement(tendon, "geom", surface)
-                yield Route(index, conditions)
+                yield Route(index, conditions, detour_m)
 
 
 def _text(values: Array) -> str:

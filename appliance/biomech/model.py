@@ -89,6 +89,8 @@ class Wrap:
     cylinder: bool
     side: PathPoint | None = None
     """The path passes on this point's side. If it is inside the surface, the path passes through."""
+    can_slip: bool = False
+    """Whether the path leaves the surface, rather than go the long way round to keep to that side."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -112,10 +112,13 @@ class _Routes:
             np.array([[(limits, holds) in route.conditions for limits in ranges] for route in routes], bool)
             for holds in (True, False)
         )
+        self._detours_m = np.array([route.longest_detour_m for route in routes])
         self._own = np.arange(len(model.muscles))[:, None] == [route.muscle for route in routes]
 
     def taken(self, coordinates: Array, lengths: Array) -> NDArray[np.intp]:
         values = coordinates[self._coordinates]
         holds = (values >= self._low - 1e-5) & (values <= self._high + 1e-5)
         barred = self._needs @ ~holds | self._shuns @ holds
-        return np.where(self._own & ~barred, lengths, -1).argmax(axis=1)
+        possible = self._own & ~barred
+        shortest = np.where(possible, lengths, np.inf).min(axis=1, keepdims=True)
+        return np.where(possible & (lengths <= shortest + self._detours_m), lengths, -1).argmax(axis=1)

@@ -23,7 +23,7 @@ _IDLE = (
 )
 """They exert nothing unless controlled. The residual torques take their place."""
 _EXACT = ("WrapSphere", "WrapCylinder")
-_MOST_ROUTES = 64
+_MOST_ROUTES = 128
 _CYLINDER_FROM = 2.0
 """An ellipsoid that is this many times as long as it is wide is nearly a cylinder."""
 
@@ -49,7 +49,10 @@ def with_muscles(file: Document, model: BodyModel) -> BodyModel:
                 )
                 stand_ins += [name] * (surfaces[name].tag not in _EXACT)
         conditions = len({point.only_while for point in muscle.points} - {None})
-        if 2**conditions * prod(Counter(wrap.after for wrap in muscle.wraps).values()) > _MOST_ROUTES:
+        if (
+            2**conditions * prod(n + 1 for n in Counter(wrap.after for wrap in muscle.wraps).values())
+            > _MOST_ROUTES
+        ):
             raise file.fault(
                 element, "has too many conditional points and wrapping surfaces. Simplify its path"
             )
@@ -111,10 +114,11 @@ def _wrap(file: Document, use: Element, surface: Element, muscle: Muscle, poses:
     side = None
     if surface.tag == "WrapTorus":
         side = PathPoint(body, pose[:3, 3])
-    elif along is not None and np.delete(towards, along).any():
+    elif surface.tag == "WrapCylinder" and towards[:2].any():
         side = PathPoint(body, pose[:3, 3] + pose[:3, :3] @ towards * 2 * radius_m)
     turn = np.eye(3) if along is None else np.roll(np.eye(3), 2 - along, axis=1)
-    return Wrap(after, body, pose @ make_pose(turn, np.zeros(3)), radius_m, along is not None, side)
+    cylinder, pose = along is not None, pose @ make_pose(turn, np.zeros(3))
+    return Wrap(after, body, pose, radius_m, cylinder, side, can_slip=cylinder and side is not None)
 
 
 def _shape(file: Document, surface: Element, passing: Array) -> tuple[float, int | None]:

@@ -124,7 +124,7 @@ def assumption_notices(inputs: Inputs, person: Person) -> Iterator[Notice]:
             f"Spheres and cylinders stand in for the wrapping surfaces {stand_ins}. The muscles that pass "
             "them may differ from OpenSim's in length and moment arm."
         )
-        yield Notice("wrapping_approximated", message, doubt=False)
+        yield Notice("wrapping_approximated", message)
 
 
 def still_notices(inputs: Inputs, rows: Array) -> Iterator[Notice]:

@@ -41,6 +41,7 @@ class EmgInput:
         self._columns: dict[str, tuple[tuple[str, ...], list[int]]] = {}
         self._guided_s = self._settings.maximal_efforts * sum(seconds for _, seconds in _STEPS)
         self._start_s = self._maximum_seen_s = np.inf
+        self._live_maxima: Array | None = None
         self._use(self._settings.emg)
 
     def add(self, sample: ChannelSample) -> None:
@@ -49,7 +50,7 @@ class EmgInput:
         if sample.role in self._streams:
             self._streams[sample.role].add(sample.time_s, sample.values[self._columns[sample.role][1]])
             if sample.role != "emg":
-                self._maximum_seen_s = sample.time_s
+                self._maximum_seen_s, self._live_maxima = sample.time_s, None
 
     def prompt(self, time_s: float) -> str | None:
         """The guided step, if one is due. The first call starts them."""
@@ -142,7 +143,7 @@ class EmgInput:
         self._member_of = [column for column, members in enumerate(self.members) for _ in members]
         given = {tuple(find_group(self._groups, n) or ()): mv for n, mv in self._settings.emg_max_mv.items()}
         self._given = np.array([given.get(tuple(members), np.nan) / 1000 for members in self.members])
-        self._live_maxima: Array | None = None
+        self._live_maxima = None
 
     def _match(self, sample: ChannelSample) -> None:
         """With no `[shoulder.emg]`, the channels that are named after muscles serve."""

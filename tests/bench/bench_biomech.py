@@ -1,0 +1,244 @@
+"""The shoulder's mechanics against OpenSim and biorbd, on real markers and a simulated person."""
+
+import re
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import daqp
+import numpy as np
+
+from appliance.biomech.anatomy import find_anatomy, muscle_groups
+from appliance.biomech.skeleton import Skeleton
+from appliance.formats import body_model
+from appliance.geometry.poses import transform_points
+from appliance.geometry.rotations import matrix_from_rotvec
+from appliance.methods.shoulder.inputs import Inputs
+from appliance.samples import MarkerSample
+from tests.bench import Figure, cpu_seconds
+from tests.biomech.peers import OpenSimModel, biomod_text, length_errors_mm, opensim, reachable
+from tests.methods.shoulder.moving import Mover
+from tests.methods.shoulder.recordings import LIFT, OPENSIM, arm26_errors, built_in_lift, lift, run
+from tests.support import kinebox, rms, score
+
+PEER_FRAMES = 20
+
+
+def figures():
+    with tempfile.TemporaryDirectory() as folder:
+        yield from against_opensim(Path(folder))
+        yield from built_in()
+        yield from simulated()
+        yield from moment_arms()
+        yield from speed(Path(folder))
+
+
+def against_opensim(folder):
+    kinebox("analyse", LIFT, "--out", folder, check=True)
+    scores = score(LIFT, folder)
+    for what, key, unit, limit in (
+        ("angles, mean", "mean_deg", "deg", 0.5),
+        ("angles, worst", "worst_deg", "deg", 1.5),
+        ("torques, mean", "mean_Nm", "N m", 0.3),
+        ("muscle lengths, mean", "mean_length_mm", "mm", 2),
+        ("muscle lengths, worst", "worst_length_mm", "mm", 8),
+    ):
+        yield Figure(f"Lift: {what}", scores[key], unit, "real", "OpenSim", at_most=limit)
+    yield Figure("Lift: coverage", scores["coverage"], "", "real", at_least=0.99)
+    angle, activation = arm26_errors()
+    yield Figure("arm26: worse angle, RMS", angle, "deg", "real", "OpenSim's published", at_most=0.5)
+    yield Figure("arm26: activations, RMS", activation, "", "real", "OpenSim's published", at_most=0.03)
+    wu, wrapped = OPENSIM / "wu_left.osim", folder / "wrapped.osim"
+    wrapped.write_text(re.sub("<active>false", "<active>true", wu.read_text()))
+    mean_mm = length_errors_mm(wu, reachable).mean()
+    yield Figure("wu_left: muscle lengths, mean", mean_mm, "mm", "simulated", "OpenSim", at_most=3)
+    for name, path in (("wu_left with its wrapping on", wrapped), ("arm26", OPENSIM / "arm26.osim")):
+        errors = length_errors_mm(path, reachable).mean(axis=0)
+        yield Figure(f"{name}: muscle lengths, mean", errors.mean(), "mm", "simulated", "OpenSim")
+        yield Figure(f"{name}: worst muscle's mean", errors.max(), "mm", "simulated", "OpenSim")
+
+
+def built_in():
+    setup, samples = built_in_lift()
+    result, estimates = run(setup, samples)
+    for name, limit in (("marker_error", 20), ("shoulder_residual", 10), ("elbow_residual", 10)):
+        measure = result.measures[name]
+        yield Figure(f"Built-in on the lift: {name}", measure.value, measure.unit, "real", at_most=limit)
+    inputs, rows = marker_rows(setup, samples)
+    person = inputs.fit(rows[::36])
+    unmoved = zip(person.skeleton.model.markers, person.scaled.shifts_m, strict=True)
+    model = replace(person.skeleton.model, markers=tuple(replace(m, at_m=m.at_m - s) for m, s in unmoved))
+    poser, errors = inputs.template.poser(Skeleton(model), "tracking", True, False), []
+    for q, frame in zip(person.scaled.poses, inputs.markers.frames(rows[::36], None), strict=True):
+        poser.refine(q, frame)
+        errors.append(poser.errors_m)
+    yield Figure("Built-in on the lift: markers left unmoved", 1000 * rms(errors), "mm", "real", at_most=20)
+    wu, _ = run(*lift())
+    for name, values in result.tables["clinical_angles"].columns.items():
+        theirs = wu.tables["clinical_angles"].columns[name]
+        yield Figure(
+            f"Built-in on the lift: {name[:-4]}, RMS", rms(values - theirs), "deg", "real", "Wu's model"
+        )
+    yield from live_against_final("Lift", "real", result, estimates)
+
+
+def live_against_final(what, data, result, estimates):
+    good = np.array([estimate.quality == "good" for estimate in estimates])
+    angles = [
+        np.array([e.angles_deg.get(name[:-4], np.nan) for e in estimates]) - values
+        for name, values in result.tables["clinical_angles"].columns.items()
+    ]
+    torques = [
+        np.array([e.extra.get("torques_Nm", {}).get(name[:-3], np.nan) for e in estimates]) - values
+        for name, values in result.tables["torques"].columns.items()
+        if "residual" not in name
+    ]
+    yield Figure(f"{what}: live angles, RMS", rms(np.array(angles)[:, good]), "deg", data, "the final ones")
+    yield Figure(f"{what}: live torques, RMS", rms(np.array(torques)[:, good]), "N m", data, "the final ones")
+
+
+def simulated():
+    """Eight people with the depth camera's 13 markers, its noise, and markers put on by hand."""
+    errors = []
+    for seed, size in enumerate(np.linspace(0.88, 1.12, 8)):
+        mover = Mover(("left", "right")[seed % 2], 4.5, size=size, astray=0.7, noise_m=0.002, seed=seed)
+        setup = mover.setup(subject={"height_mm": 1700 * size}, cluster_mm=mover.cluster_mm())
+        errors.append(mover.errors_deg(run(setup, mover.samples(without=("SCAP",)))[0]))
+    for name in (
+        "humerus_elevation",
+        "humerus_rotation",
+        "elbow_flexion",
+        "scapula_upward_rotation",
+        "scapula_protraction",
+    ):
+        each = np.array([person[name] for person in errors])
+        yield Figure(f"13 markers: {name}, RMS", rms(each), "deg", "simulated")
+        yield Figure(
+            f"13 markers: {name}, its changes", rms(each - each.mean(axis=1)[:, None]), "deg", "simulated"
+        )
+
+
+def group_arms_mm(model, elevations_deg):
+    """Each group's mean moment arm as the arm rises in the scapula's plane, and as the elbow bends."""
+    skeleton, anatomy, groups = Skeleton(model), find_anatomy(model, None), muscle_groups(model)
+    outward = -1 if anatomy.side == "left" else 1
+    plane = np.radians(35)
+    axis = np.array([-np.cos(plane) * outward, 0, np.sin(plane)])
+    shoulder = [skeleton.names.index(a.law.coordinate) for a in model.body(anatomy.humerus).axes]
+    elbow = skeleton.names.index(model.body(anatomy.forearm[0]).axes[0].law.coordinate)
+    q = skeleton.rest.copy()
+    q[shoulder[0]] += 0.0 if model.height_m else plane
+    q[shoulder[2]] -= 0.0 if model.height_m else plane
+    lift_column, arms = shoulder[0 if model.height_m else 1], []
+    for degrees in elevations_deg:
+        q[lift_column], q[elbow] = np.radians(degrees), np.radians(degrees)
+        skeleton.pose(q)
+        assert np.allclose(
+            skeleton.rotation(anatomy.humerus), matrix_from_rotvec(np.radians(degrees) * axis), atol=0.01
+        )
+        arms.append(-1000 * skeleton.muscle_paths()[1][:, [lift_column, elbow]])
+    return {group: np.mean(arms, axis=0)[members].mean(axis=0) for group, members in groups.items()}
+
+
+def moment_arms():
+    models = body_model.load(None), body_model.load(OPENSIM / "wu_left.osim")
+    ours, wu = (group_arms_mm(model, range(10, 91, 10)) for model in models)
+    shoulder = ("deltoid_anterior", "deltoid_middle", "deltoid_posterior", "supraspinatus", "infraspinatus")
+    shoulder += ("subscapularis", "pectoralis_major", "latissimus_dorsi")
+    for column, what, groups in ((0, "elevation", shoulder), (1, "elbow flexion", ("biceps", "triceps"))):
+        for group in groups:
+            beside = f"Wu's: {wu[group][column]:.0f}"
+            yield Figure(f"Moment arm, {what}: {group}", ours[group][column], "mm", "simulated", beside)
+
+
+def marker_rows(setup, samples):
+    inputs = Inputs(setup)
+    markers = [sample for sample in samples if isinstance(sample, MarkerSample)]
+    return inputs, inputs.markers.rows(markers[0].names, np.array([sample.positions_m for sample in markers]))
+
+
+def speed(folder):
+    """Whole frames of the lift on Wu's model. The three take turns, so that a busy machine slows all alike."""
+    inputs, rows = marker_rows(*lift())
+    person = inputs.fit(rows[:1])
+    frames = inputs.markers.frames(rows, None)
+    in_model = transform_points(person.model_from_world, frames)
+    emg = inputs.emg.per_muscle(np.full(len(inputs.emg.names), 0.1))
+    first = person.new_filter().update(0, frames[0])[0]
+
+    def ours():
+        tracker = person.new_filter()
+        tracker.start(-0.01, first)
+        for number, frame in enumerate(frames):
+            state = tracker.update(number / 100, frame)
+            person.effort.solve(state[1], state[2], None, emg)
+
+    names = [person.skeleton.names[column] for column in inputs.template.joints]
+    works = (
+        ours,
+        biorbd_frames(folder, inputs.template, in_model, emg),
+        opensim_frames(inputs.template, in_model, names),
+    )
+    least = np.min([[cpu_seconds(work) for work in works] for _ in range(4)], axis=0)
+    own_s, biorbd_s, opensim_s = least / [len(frames), len(frames), PEER_FRAMES]
+    yield Figure("A whole frame", 1e6 * own_s, "us", "real")
+    yield Figure(
+        "A whole frame, speed-up", opensim_s / own_s, "x", "real", "OpenSim, with no QP", at_least=50
+    )
+    yield Figure("A whole frame, time", own_s / biorbd_s, "x", "real", "biorbd with daqp", at_most=1.5)
+
+
+def biorbd_frames(folder, template, frames, emg):
+    import biorbd
+
+    (folder / "wu.bioMod").write_text(biomod_text(template.model))
+    model = biorbd.Model(str(folder / "wu.bioMod"))
+    kalman = biorbd.KalmanReconsMarkers(model, biorbd.KalmanParam(100))
+    state = (
+        biorbd.GeneralizedCoordinates(model),
+        biorbd.GeneralizedVelocity(model),
+        biorbd.GeneralizedAcceleration(model),
+    )
+    forces, joints = np.array([muscle.max_force_n for muscle in template.model.muscles]), len(template.joints)
+    weights = np.diag(np.r_[np.where(emg >= 0, 10, 1), [2] * joints])
+    pull, high = np.r_[-10 * np.nan_to_num(emg), np.zeros(joints)], np.r_[np.ones(len(forces)), [5] * joints]
+    low, no_rows = np.where(high > 1, -high, 0), np.zeros((0, len(high)))
+    frames = np.nan_to_num(np.concatenate([frames, frames[::-1]])).reshape(2, len(frames), -1)
+    turns = iter(range(1000))
+
+    def work():
+        for frame in frames[next(turns) % 2]:  # There and back, since its filter cannot be restarted cheaply.
+            kalman.reconstructFrame(model, frame, *state)
+            torques = model.InverseDynamics(*state).to_array()[-joints:]
+            arms = -model.musclesLengthJacobian(state[0]).to_array()[:, -joints:]
+            makes = np.vstack([arms * forces[:, None], np.eye(joints)])
+            daqp.solve(200 * makes @ makes.T + weights, pull - 200 * makes @ torques, no_rows, high, low)
+
+    work()
+    found = np.array([marker.to_array() for marker in model.markers(state[0])])
+    assert rms(found.ravel() - frames[0, -1]) < 0.02, "biorbd is not following the markers"
+    return work
+
+
+def opensim_frames(template, frames, names):
+    osim, peer = opensim(), OpenSimModel(LIFT / "subject.osim")
+    table = osim.TimeSeriesTableVec3()
+    table.setColumnLabels(template.marker_names)
+    for number, frame in enumerate(frames[100 : 100 + PEER_FRAMES]):
+        table.appendRow(number / 100, osim.RowVectorVec3([osim.Vec3(*marker) for marker in frame]))
+    markers = osim.MarkersReference(table, osim.SetMarkerWeights())
+    solver = osim.InverseKinematicsSolver(peer.model, markers, osim.SimTKArrayCoordinateReference())
+    solver.setAccuracy(1e-5)
+    solver.assemble(peer.state)
+    dynamics, accelerations = osim.InverseDynamicsSolver(peer.model), osim.Vector(peer.state.getNU(), 0.0)
+    for muscle in peer.muscles:
+        muscle.setAppliesForce(peer.state, False)
+
+    def work():
+        for number in range(PEER_FRAMES):
+            peer.state.setTime(number / 100)
+            solver.track(peer.state)
+            dynamics.solve(peer.state, accelerations)
+            peer.moment_arms(names)
+
+    return work
