@@ -100,7 +100,10 @@ class MyoArm:
 def built_in_model(source: MyoArm) -> BodyModel:
     slides = [Coordinate(f"thorax_t{axis}", turns=False) for axis in "xyz"]
     turns = [Coordinate(f"thorax_{name}") for name in ("tilt", "list", "rotation")]
-    joints = [Coordinate(n, 0, *np.radians(r[:2]).tolist(), clamped=True) for n, r in _RANGES_DEG.items()]
+    joints = [
+        Coordinate(name, 0, np.radians(low), np.radians(high), clamped=True)
+        for name, (low, high, _, _) in _RANGES_DEG.items()
+    ]
     directions = np.eye(3)[[0, 1, 2, 2, 0, 1]]
     axes = [Axis(d, Law(c.name), c.turns) for d, c in zip(directions, slides + turns, strict=True)]
     markers = [

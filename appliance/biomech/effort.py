@@ -30,7 +30,7 @@ class Effort:
 
 
 class EffortSolver:
-    """Torques are those of the coordinates `columns`. `girdle` flags coordinates, and a load acts on `hand`."""
+    """For the coordinates `columns`. `girdle` has a flag for every coordinate, and a load acts on `hand`."""
 
     def __init__(
         self, skeleton: Skeleton, columns: list[int], girdle: NDArray[np.bool_], hand: str, passive: bool

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from appliance.biomech.anatomy import Anatomy
-from appliance.biomech.model import BodyModel
+from appliance.biomech.model import BodyModel, Marker, PathPoint
 from appliance.biomech.posing import STRAY_M, Poser
 from appliance.biomech.reshaping import stretched
 from appliance.geometry.poses import invert_pose
@@ -52,7 +52,10 @@ def model_sizes(model: BodyModel, anatomy: Anatomy) -> Sizes:
     if anatomy.hand in anatomy.forearm[1:]:
         joints.append(poses[anatomy.hand][:3, 3])
     lengths = [*np.linalg.norm(np.diff(joints, axis=0), axis=1).tolist(), None, None]
-    points = [*model.markers, *(point for muscle in model.muscles for point in muscle.points)]
+    points: list[Marker | PathPoint] = [
+        *model.markers,
+        *(point for muscle in model.muscles for point in muscle.points),
+    ]
     depth = float(np.ptp([point.at_m[0] for point in points if point.body == anatomy.thorax] or [0]))
     return Sizes(model.height_m, lengths[0], lengths[1], depth if depth > 0.1 else None)
 
@@ -69,7 +72,7 @@ def scale(poser: Poser, anatomy: Anatomy, given: Sizes, frames: Array, poses: Ar
     weight, step = 1 / (_SKIN_M**2 * len(frames)), usual
     for number in range(_ROUNDS + 1):
         factors = {body: np.clip(1 + rows @ unknowns[:sizes], 0.2, 3) for body, rows in basis.items()}
-        shifts = unknowns[sizes:].reshape(-1, 3)
+        shifts: Array = unknowns[sizes:].reshape(-1, 3).astype(float)
         poser.skeleton.resize(_fitted(bare, factors, shifts))
         poses = np.array(
             [poser.refine(q, f, 2, number > 1, damping=1e-4) for q, f in zip(poses, frames, strict=True)]

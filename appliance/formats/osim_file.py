@@ -38,7 +38,8 @@ def read_osim(path: Path) -> BodyModel:
     )
     if not 0 < len(model.free) <= _MOST_COORDINATES:
         raise InputError(
-            f"{path}: the model has {len(model.free)} free coordinates. Leave 1 to {_MOST_COORDINATES} unlocked."
+            f"{path}: the model has {len(model.free)} free coordinates. "
+            f"Leave 1 to {_MOST_COORDINATES} unlocked."
         )
     try:
         Skeleton(model)

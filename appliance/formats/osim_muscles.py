@@ -145,4 +145,4 @@ def _at_rest(point: PathPoint) -> Array:
 def _nearest(start: Array, end: Array) -> Array:
     """The point between two that is nearest to the origin."""
     line = end - start
-    return start + line * np.clip(-start @ line / max(line @ line, 1e-12), 0, 1)
+    return start + line * np.clip(-start @ line / max(float(line @ line), 1e-12), 0, 1)

@@ -32,7 +32,7 @@ class Document:
             root = ElementTree.fromstring(self.text)
         except ElementTree.ParseError as error:
             raise InputError(
-                f"{path}, line {error.position[0]}: this is not a whole OpenSim model. Save it again in OpenSim."
+                f"{path}, line {error.position[0]}: this is not a whole OpenSim model. Save it again."
             ) from None
         model, version = root.find("Model"), root.get("Version", "")
         if root.tag != "OpenSimDocument" or model is None:

@@ -158,7 +158,7 @@ def marker_rows(setup, samples):
 
 
 def speed(folder):
-    """Whole frames of the lift on Wu's model. The three take turns, so that a busy machine slows all alike."""
+    """Whole frames of the lift on Wu's model. The three take turns, so a busy machine slows all alike."""
     inputs, rows = marker_rows(*lift())
     person = inputs.fit(rows[:1])
     frames = inputs.markers.frames(rows, None)

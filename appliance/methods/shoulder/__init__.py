@@ -52,15 +52,15 @@ SPEC = MethodSpec(
     },
     resources={"model": "body_model"},
     placing=(
-        "Stick a white marker on the top and the bottom of the breastbone, and on each end of the collarbone.",
+        "Stick a white marker on each end of the breastbone, and on each end of the collarbone.",
         "Stick one on the deltoid, the outer upper arm, the outer elbow, the back of the forearm, and each "
         "side of the wrist.",
-        "Tape the three-marker cluster to the flat top of the shoulder, where the shoulder blade's ridge ends.",
+        "Tape the three-marker cluster to the flat top of the shoulder, facing the camera.",
         "Stand the camera one metre away at shoulder height, in front and a little to that side.",
     ),
     subject_keys=("side", "sex", "height_mm", "mass_kg", "chest_depth_mm"),
     certainty=(
-        "From the same markers and model, on one real lift, the angles are within half a degree of "
+        "From the same markers and model, on one real lift, the angles are within a degree of "
         "OpenSim's. Skin moves over bone, and markers on the front of the chest fix its turn poorly, so "
         "expect errors of several degrees, most of all at the shoulder blade. Torques depend on the body's "
         "mass and the load given. Muscle forces are a model's estimates that nothing here has checked "

@@ -51,8 +51,8 @@ def fit_notices(person: Person, motion: Motion) -> Iterator[Notice]:
     names, errors_m = person.template.marker_names, motion.errors_m
     if rms(errors_m) > GOOD_FIT_M:
         message = (
-            f"The model misses the markers by {1000 * rms(errors_m):.0f} mm, most of all {_worst(person, motion)}. "
-            f"Check that marker{'' if person.scaled else ', or set scale = true'}."
+            f"The model misses the markers by {1000 * rms(errors_m):.0f} mm, most of all "
+            f"{_worst(person, motion)}. Check that marker{'' if person.scaled else ', or set scale = true'}."
         )
         yield Notice("marker_error", message)
     strays = (errors_m > STRAY_M).sum(axis=0) > _STRAY_SHARE * np.isfinite(errors_m).sum(axis=0)
@@ -66,8 +66,8 @@ def fit_notices(person: Person, motion: Motion) -> Iterator[Notice]:
         if odd.max() > _MISPLACED_SDS or not plausible(person):
             far_mm = 1000 * np.linalg.norm(person.scaled.shifts_m[odd.argmax()])
             message = (
-                f"The markers do not sit where the model expects them: {names[odd.argmax()]} is {far_mm:.0f} mm "
-                "off. Check their places and names, the side, and the person's sizes."
+                f"The markers do not sit where the model expects them: {names[odd.argmax()]} is "
+                f"{far_mm:.0f} mm off. Check their places and names, the side, and the person's sizes."
             )
             yield Notice("marker_misplaced", message)
     yield from _limits(person, motion)
@@ -86,9 +86,11 @@ def coverage_notices(inputs: Inputs, person: Person, motion: Motion, torques: Ar
             break
     unloaded = known[:, FOREARM] & np.isnan(torques[exercise]).any(axis=1)
     if inputs.load and unloaded.mean() > _HIDDEN_SHARE:
-        message = f"The load was missing for {unloaded.mean():.0%} of the time, which has no torques. Check its sensor."
+        message = (
+            f"For {unloaded.mean():.0%} of the time there is no load, and so no torque. Check its sensor."
+        )
         yield Notice("load_missing", message)
-    free, unseen = person.skeleton.names, ~motion.known[:, len(PARTS) :].any(axis=0)
+    free, unseen = person.skeleton.names, motion.known[:, len(PARTS) :].sum(axis=0) == 0
     if listed := ", ".join(free[k] for k in inputs.template.joints if unseen[k]):
         yield Notice(
             "joints_unmeasured", f"No marker shows {listed}, so the model's rest pose served.", False
@@ -98,8 +100,9 @@ def coverage_notices(inputs: Inputs, person: Person, motion: Motion, torques: Ar
 def assumption_notices(inputs: Inputs, person: Person) -> Iterator[Notice]:
     if person.vertical == "trunk":
         message = (
-            "The vertical is not known, so the trunk was taken to be upright at the start. Torques and muscle "
-            "forces depend on that. Give the markers' `up`, or calibrate the camera with the board on the floor."
+            "The vertical is not known, so the trunk was taken to be upright at the start. Torques and "
+            "muscle forces depend on that. Give the markers' `up`, or calibrate the camera with the board "
+            "on the floor."
         )
         yield Notice("vertical_assumed", message)
     if person.vertical == "model":

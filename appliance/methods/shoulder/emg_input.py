@@ -1,6 +1,6 @@
 """EMG channels as the activations of the model's muscles, and the maximal efforts that normalise them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -128,7 +128,7 @@ class EmgInput:
                 )
                 yield Notice(f"emg_{fault}", f"{message} {_CURES[fault]}.")
 
-    def _listed(self, chosen: Array) -> str:
+    def _listed(self, chosen: Iterable[bool]) -> str:
         return ", ".join(name for name, is_chosen in zip(self.names, chosen, strict=True) if is_chosen)
 
     def _healthy(self, role: str) -> Array:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 
 import numpy as np
+from numpy.typing import NDArray
 
 from appliance.biomech.effort import Effort
 from appliance.biomech.kalman import LONGEST_STEP_S
@@ -121,7 +122,9 @@ def efforts(inputs: Inputs, person: Person, motion: Motion) -> Effort:
     return _solve(person, motion, exercise, loads, emg.per_muscle(envelopes / maxima) if emg.names else None)
 
 
-def _solve(person: Person, motion: Motion, rows: Array, loads: Array | None, emg: Array | None) -> Effort:
+def _solve(
+    person: Person, motion: Motion, rows: NDArray[np.intp], loads: Array | None, emg: Array | None
+) -> Effort:
     joints, muscles = len(person.template.joints), len(person.skeleton.model.muscles)
     whole = Effort(
         *(np.full((len(motion.time_s), n), np.nan) for n in (joints, muscles, muscles, muscles, joints))

@@ -9,7 +9,7 @@ from appliance.methods.shoulder.marker_input import MarkerInput
 from appliance.methods.shoulder.person import Person, fit_person
 from appliance.methods.shoulder.settings import ShoulderSettings
 from appliance.methods.shoulder.template import Template
-from appliance.methods.shoulder.visibility import Visibility
+from appliance.methods.shoulder.visibility import Flags, Visibility
 from appliance.samples import Array
 
 
@@ -24,7 +24,7 @@ class Inputs:
         self.emg = EmgInput(setup, self.template.model)
         self.load = LoadInput() if "load" in setup.inputs.values() else None
 
-    def usable(self, rows: Array) -> Array:
+    def usable(self, rows: Array) -> Flags:
         """Whether the (..., markers, 3) rows show the trunk and the arm."""
         return self.visibility.usable(self.markers.frames(rows, self.markers.cluster))
 

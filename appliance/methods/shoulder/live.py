@@ -30,7 +30,7 @@ class Live:
         self._person: Person | None = None
         self._filter: PoseFilter | None = None
         self._kept: deque[Array] = deque(maxlen=_FIT_FRAMES)
-        self._fitted_to = np.zeros(0, bool)
+        self._fitted_to: Flags = np.zeros(0, bool)
         self._keep_s, self._refit_s, self._fitted_s = -np.inf, np.inf, -np.inf
         self._settled = False
         self._seen_s = np.full(len(inputs.visibility.longest_gap_s), -np.inf)
@@ -118,7 +118,7 @@ class Live:
             self._refit_s, self._settled = np.inf, True
 
     def _fit(self, time_s: float, rows: Array) -> None:
-        seen = np.isfinite(rows[..., 0]).any(axis=0)
+        seen = np.isfinite(rows[..., 0]).sum(axis=0) > 0
         self._fitted_to = seen | self._fitted_to if self._person else seen
         self._person, self._fitted_s = self._inputs.fit(rows), time_s
         self._filter, self._plausible = self._person.new_filter(), plausible(self._person)

@@ -1,6 +1,6 @@
 """The recording's markers, in the model's order, and the scapula's landmarks from the acromion cluster."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,8 +64,8 @@ class MarkerInput:
         if not enough:
             raise InputError(f"Too few of the markers have the model's names. {self._unknown()}")
 
-    def notices(self, seen: Sequence[bool]) -> list[Notice]:
-        markers = self._template.model.markers
+    def notices(self, rows: Array) -> list[Notice]:
+        markers, seen = self._template.model.markers, np.isfinite(rows[..., 0]).sum(axis=0)
         absent = [
             marker.name
             for index, marker in enumerate(markers)
@@ -107,13 +107,13 @@ class MarkerInput:
             return None
         if missing or len(self._cluster_names) < 3:
             raise InputError(
-                f"[shoulder.cluster_mm] lacks {', '.join(missing) or 'a marker of the cluster'}. Give at least "
-                f"three markers and {', '.join(SCAPULA_LANDMARKS)}, in the same frame."
+                f"[shoulder.cluster_mm] lacks {', '.join(missing) or 'a marker of the cluster'}. "
+                f"Give at least three markers and {', '.join(SCAPULA_LANDMARKS)}, in the same frame."
             )
         if len(self._template.landmarks) < 3:
             raise InputError(
-                f"[shoulder.cluster_mm] needs the markers {', '.join(SCAPULA_LANDMARKS)} on the model's scapula. "
-                f"The model has: {', '.join(self._template.marker_names)}."
+                f"[shoulder.cluster_mm] needs the markers {', '.join(SCAPULA_LANDMARKS)} on the model's "
+                f"scapula. The model has: {', '.join(self._template.marker_names)}."
             )
         markers = np.array([places[name.upper()] for name in self._cluster_names])
         if np.linalg.svdvals(markers - markers.mean(axis=0))[1] < _LEAST_WIDTH_M:

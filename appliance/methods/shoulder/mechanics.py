@@ -68,7 +68,7 @@ class Mechanics(Method):
             *checks.coverage_notices(inputs, person, motion, effort.torques),
             *outcome.residual_notices(measures),
             *inputs.emg.notices(),
-            *inputs.markers.notices(np.isfinite(rows[..., 0]).any(axis=0)),
+            *inputs.markers.notices(rows),
             *checks.still_notices(inputs, chosen),
             *checks.assumption_notices(inputs, person),
         )

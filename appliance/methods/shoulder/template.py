@@ -12,7 +12,7 @@ from appliance.errors import InputError
 from appliance.samples import Array
 
 # A habit's strength is a lever: the metres of one marker's error that a radian from the usual pose costs.
-_FAINT_M = 0.001
+_FAINT_M, _TRUNK_M = 0.001, 0.00003
 _GIRDLE_M = {"scaling": 0.017, "tracking": 0.008}
 _UNSEEN_SCAPULA_M = 0.05
 _CLUSTER_WEIGHT = 0.25
@@ -58,7 +58,7 @@ class Template:
 
     def poser(self, skeleton: Skeleton, stage: str, scapula_seen: bool, cluster: bool) -> Poser:
         """A user's model is tracked as OpenSim would: by its markers alone, where they suffice."""
-        levers: Array = np.full(len(skeleton.names), _FAINT_M)
+        levers: Array = np.where(self.moves_trunk, _TRUNK_M, _FAINT_M)
         if stage == "scaling" or self.built_in or not scapula_seen:
             levers[self.moves_girdle] = _GIRDLE_M[stage]
         if not scapula_seen:
