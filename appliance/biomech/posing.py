@@ -14,7 +14,8 @@ from appliance.samples import Array
 STRAY_M = 0.06
 """A marker that is further than this from the model's is taken to be wrong, and counts less and less."""
 _STARTS = 10
-_CLOSE_M = 0.004
+_CLOSE_M, _NEAR_M, _AGREEING = 0.004, 0.025, 2
+"""A search ends early at a close fit, or at a near one that this many other starts have also found."""
 
 
 @dataclass(frozen=True)
@@ -105,13 +106,14 @@ class Poser:
             ground_from_root = invert_pose(skeleton.model.world_from_ground) @ self.root_pose(frame, trunk)
             starts[:, self.root.columns] = self.root.coordinates(ground_from_root)
         circular = np.array([c.turns and not c.clamped for c in free])
-        best, least = first, np.inf
+        best, least, agreeing = first, np.inf, 0
         for start in starts:
             q = self.refine(start, frame)
             q = np.where(circular, (q - first + np.pi) % (2 * np.pi) - np.pi + first, q)
             cost = self.cost(q, frame) + 1e-5 * np.square(q - first)[~carried].sum()
+            agreeing = agreeing + 1 if abs(cost - least) < 0.02 * cost else agreeing * (cost > least)
             best, least = (q, cost) if cost < least else (best, least)
-            if least < len(frame) * _CLOSE_M**2:
+            if least < len(frame) * (_NEAR_M if agreeing >= _AGREEING else _CLOSE_M) ** 2:
                 break
         return self.refine(best, frame, forgiving=True)
 

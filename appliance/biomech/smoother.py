@@ -12,7 +12,7 @@ _WINDOW, _MARGIN = 500, 50
 _ROUNDS = 6
 _DAMPING = 2e-5
 _AT_LIMIT = 1e4
-_SETTLED = 2e-3
+_SETTLED = 8e-3
 
 
 def smooth(poser: Poser, time_s: Array, frames: Array, first: Array, jerks: Array, noise_m: float) -> Array:

@@ -31,6 +31,7 @@ def figures():
         yield from simulated()
         yield from moment_arms()
         yield from speed(Path(folder))
+        yield from growth()
 
 
 def against_opensim(folder):
@@ -186,6 +187,17 @@ def speed(folder):
         "A whole frame, speed-up", opensim_s / own_s, "x", "real", "OpenSim, with no QP", at_least=50
     )
     yield Figure("A whole frame, time", own_s / biorbd_s, "x", "real", "biorbd with daqp", at_most=1.5)
+
+
+def growth():
+    def cost_s(seconds):
+        mover = Mover(seconds=seconds, rate_hz=60)
+        setup, samples = mover.setup(), mover.samples()
+        return cpu_seconds(lambda: run(setup, samples))
+
+    short_s, long_s = cost_s(6), cost_s(60)
+    yield Figure("A minute at 60 Hz, live and final", long_s / 60, "x", "simulated", "the recording's length")
+    yield Figure("Ten times the recording", long_s / short_s, "x", "simulated", "6 s of it", at_most=12)
 
 
 def biorbd_frames(folder, template, frames, emg):

@@ -12,9 +12,6 @@ from appliance.geometry.rotations import rotation_between
 
 @cache
 def opensim():
-    import os
-
-    os.environ["OPENSIM_DISABLE_LOG_FILE"] = "1"
     import opensim
 
     opensim.Logger.removeFileSink()

@@ -63,12 +63,7 @@ class Live:
         errors_m = person.poser.errors_m[np.isfinite(person.poser.errors_m)]
         error_m = float(np.sqrt(errors_m @ errors_m / errors_m.size)) if errors_m.size else np.nan
         fits = error_m < GOOD_FIT_M * 1.5 and errors_m.max() < STRAY_M and self._plausible
-        if (
-            not fits
-            and self._refit_s == np.inf
-            and time_s > self._fitted_s + _RETRY_S
-            and not self._plausible
-        ):
+        if self._refit_s == np.inf and time_s > self._fitted_s + _RETRY_S and not self._plausible:
             self._refit_s = time_s + _FIRST_FIT_S
         steady = time_s - tracker.started_s >= _SETTLING_S
         whole = all(seen[part] or (part == SCAPULA and person.scapula == "unseen") for part in PARTS)

@@ -76,8 +76,9 @@ def residual_notices(found: Mapping[str, Measure]) -> Iterator[Notice]:
         share = found.get(f"{joint}_residual")
         if share and share.value > _MOST_RESIDUAL_PERCENT:
             message = (
-                f"The model's muscles left up to {share.value:.0f}% of the {joint}'s peak torque unexplained, "
-                "so do not rely on their forces. Check the load, the body's mass and the model's strength."
+                f"The model's muscles left up to {share.value:.0f}% of the {joint}'s peak torque "
+                "unexplained, so do not rely on their forces. Check the load, the body's mass and the "
+                "model's strength."
             )
             yield Notice("residual_torque", message)
 

@@ -5,8 +5,10 @@ import pytest
 
 from appliance.errors import InputError, NotMeasurableError
 from appliance.formats import body_model
+from appliance.formats.exports import export_files
 from appliance.methods.shoulder.mechanics import Mechanics
 from appliance.methods.subject import Subject
+from tests.biomech.peers import opensim
 from tests.methods.shoulder.moving import Mover, raising
 from tests.methods.shoulder.recordings import OPENSIM, run
 from tests.support import rms
@@ -189,3 +191,39 @@ def test_what_is_no_person_gives_no_numbers(spoil):
     mover.time_s = mover.time_s[: len(mover.positions_m)]
     with pytest.raises(NotMeasurableError):
         run(mover.setup(), mover.samples())
+
+
+def test_without_forearm_markers_or_muscles_the_rest_is_still_given():
+    mover = Mover(seconds=1.5)
+    result, _ = run(mover.setup(), mover.samples(without=("M", "STYL", "larm")))
+    assert rms(mover.errors_deg(result)["humerus_elevation"]) < 3
+    assert (result.quality, "peak_shoulder_torque" in result.measures) == ("check", False)
+    bare = replace(mover.setup(), resources={"model": replace(body_model.load(None), muscles=())})
+    result, _ = run(bare, mover.samples())
+    assert ("muscles" in result.tables, result.measures["peak_elbow_torque"].value > 1) == (False, True)
+
+
+def test_wus_gimbal_lock_with_the_arm_at_the_side_makes_no_jump_and_no_spike(shared):
+    def swinging(time_s):
+        return {"glenohumeral_flexion": 35 * np.sin(3 * time_s + 1), "elbow_flexion": 70}
+
+    mover = Mover("left", seconds=3, rate_hz=60, movement=swinging)
+    wu = replace(mover.setup(), resources={"model": body_model.load(OPENSIM / "wu_left.osim")})
+    theirs, ours = (run(setup, mover.samples())[0] for setup in (wu, mover.setup()))
+    for name, values in theirs.tables["clinical_angles"].columns.items():
+        assert name == "humerus_plane_deg" or np.abs(np.diff(values)).max() < 3, name
+    elbows = (
+        theirs.tables["torques"].columns["elbow_left_flexion_Nm"],
+        ours.tables["torques"].columns["elbow_flexion_Nm"],
+    )
+    assert np.abs(np.subtract(*elbows)).max() < 0.7
+
+
+def test_opensim_opens_exports_with_gaps(tmp_path):
+    mover = Mover()
+    mover.hide(mover.names, 1, 1.5)
+    for name, content in export_files(run(mover.setup(), mover.samples())[0], ("trc", "mot", "sto")):
+        (tmp_path / name).write_text(content)
+        kind = opensim().TimeSeriesTableVec3 if name.endswith("trc") else opensim().TimeSeriesTable
+        assert kind(str(tmp_path / name)).getNumRows() == 75
+    assert len(list(tmp_path.iterdir())) == 5
