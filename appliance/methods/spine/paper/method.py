@@ -57,8 +57,8 @@ class PaperMethod(Method):
             raise NotMeasurableError("no_tape", NO_TAPE)
         parts = zip(*((m.time_s, m.points, m.sd_m, m.views) for m in self._moments), strict=True)
         message = (
-            f"In {self._unconfirmed} of {len(self._moments)} frames the cameras do not confirm the fitted tape, "
-            "which may have slipped. Uncover its ends, check the calibration, or use the default algorithm."
+            f"In {self._unconfirmed} of {len(self._moments)} frames the cameras do not confirm the tape, "
+            "whose fit may have slipped. Uncover its ends, or use the default algorithm."
         )
         notices = [Notice("fit_unconfirmed", message)] if self._unconfirmed else []
         return build_result(self._setup, Paths(self._lattice, *map(np.concatenate, parts)), notices)
@@ -82,7 +82,7 @@ class PaperMethod(Method):
         return live_estimate(moment, self._setup.settings, "good" if is_good else "check", "move")
 
     def _is_confirmed(self, points: Array, seen_twice: Flags, left_over: Array) -> bool:
-        """Our addition: the nodes keep the pattern, both end rows lie on holes, and few blobs are left over."""
+        """Our addition: the nodes keep the pattern, the end rows lie on holes, and few blobs are left."""
         lattice, pattern = self._lattice, self._pattern
         ribbon = fit_ribbon(lattice, points)
         steps = np.linalg.norm(np.diff(ribbon.centres, axis=0), axis=1) / pattern.row_pitch

@@ -19,9 +19,12 @@ def target_edges(rows: int) -> int:
 def candidate_edges(points: Array, pattern: Pattern) -> Indices:
     """(edges, 2): the pairs of points about as far apart as holes in one row or in the next."""
     longest = np.hypot(1.2 * pattern.row_pitch, 1.5 * pattern.dot_pitch)
-    edges = KDTree(points).query_pairs(longest, output_type="ndarray")
+    tree = KDTree(points)
+    edges = tree.query_pairs(longest, output_type="ndarray")
     lengths = np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1)
-    return edges[lengths > 0.8 * min(pattern.dot_pitch, pattern.row_pitch)][:_MOST_EDGES]
+    # The outer holes of a row of three are no edge, though they are as far apart as one.
+    spans_a_hole = tree.query(points[edges].mean(axis=1))[0] < pattern.dot_pitch / 4
+    return edges[(lengths > 0.8 * min(pattern.dot_pitch, pattern.row_pitch)) & ~spans_a_hole][:_MOST_EDGES]
 
 
 def select_edges(edges: Indices, blobs: Indices, rows: int, time_limit_s: float) -> Indices:

@@ -1,0 +1,59 @@
+"""The three rendered recordings, none of which the detector was trained on."""
+
+import numpy as np
+import pytest
+
+from appliance.runtime.analysis import analyse_trial
+from appliance.runtime.pipeline import measure
+from appliance.runtime.results import write_result
+from appliance.sources.trial import open_trial
+from tests.methods.spine.scenes import run, turned, warnings, with_cameras, with_settings, with_setup
+from tests.support import cut_short, score
+
+
+def true_points(trial):
+    table = np.loadtxt(trial / "truth/points.csv", delimiter=",", skiprows=1)
+    return table[:, 1:].reshape(len(table), -1, 3)
+
+
+@pytest.mark.parametrize(("name", "limit_mm"), [("clear", 1.0), ("dark", 1.0), ("hidden", 1.5)])
+def test_the_holes_are_found(shared, tmp_path, name, limit_mm):
+    trial = shared / f"trials/spine-{name}"
+    summary = analyse_trial(trial, tmp_path)
+    final, live = score(trial, tmp_path), score(trial, tmp_path, live=True)
+    assert summary["quality"] == "good"
+    assert "skin" in summary["headline"]
+    assert final["mean_mm"] <= limit_mm and final["over_15_mm"] <= 0.002 and final["coverage"] >= 0.99
+    assert live["mean_mm"] <= 1.5 * limit_mm and live["over_15_mm"] <= 0.003 and live["coverage"] >= 0.9
+    assert {"points.trc", "points.c3d", "angles.csv", "curve.csv"} <= {f.name for f in tmp_path.iterdir()}
+
+    holes = np.loadtxt(tmp_path / "holes.csv", delimiter=",", skiprows=1)[:, 1:]
+    views, sd_mm = np.split(holes, 2, axis=1)
+    found = np.loadtxt(tmp_path / "points.csv", delimiter=",", skiprows=1)[:, 1:].reshape(len(holes), -1, 3)
+    assert np.mean(1000 * np.linalg.norm(found - true_points(trial), axis=2) < 3 * sd_mm) > 0.99
+    assert sd_mm[views == 4].mean() < sd_mm[views < 4].mean()
+
+
+def test_two_cameras_suffice_and_the_rows_are_counted(shared, tmp_path):
+    trial = shared / "trials/spine-clear"
+    recording = with_settings(with_cameras(open_trial(trial), "cam2", "cam3"), rows=None)
+    summary = write_result(measure(recording), tmp_path)
+    figures = score(trial, tmp_path)
+    assert (summary["quality"], summary["measures"]["rows"]["value"]) == ("good", 19)
+    assert figures["mean_mm"] <= 2.5 and figures["coverage"] >= 0.99
+
+
+def test_a_camera_turned_far_from_the_tape_is_named(shared):
+    recording = cut_short(open_trial(shared / "trials/spine-clear"), 0.6)
+    cameras = recording.setup.cameras
+    result, _ = run(with_setup(recording, cameras=cameras | {"cam2": turned(cameras["cam2"], (0, 5, 0))}))
+    assert result.quality == "check"
+    assert "seen by 'cam2' lies apart" in warnings(result)["camera_moved"]
+
+
+@pytest.mark.parametrize("name", ["clear", "dark"])
+def test_the_papers_chain_reaches_the_papers_figure(shared, name):
+    trial = shared / f"trials/spine-{name}"
+    result, _ = run(with_settings(cut_short(open_trial(trial), 0.04), algorithm="paper", time_limit_s=60))
+    assert result.details["algorithm"] == "paper"
+    assert 1000 * np.linalg.norm(result.points.positions_m - true_points(trial)[:2], axis=2).mean() <= 5.55
