@@ -6,7 +6,6 @@ from hypothesis import HealthCheck, settings
 from tests.harness.fixtures import cleanup, listen, mosquitto, start_box, start_daemon  # noqa: F401
 from tests.support import SHARED
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # No test may take up a real device, or search beyond this computer.
 os.environ["KINEBOX_DISCOVERY"] = "off"
 
