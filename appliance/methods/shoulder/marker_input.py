@@ -66,17 +66,20 @@ class MarkerInput:
 
     def notices(self, rows: Array) -> list[Notice]:
         markers, seen = self._template.model.markers, np.isfinite(rows[..., 0]).sum(axis=0)
+        landmarks = self._template.landmarks
+        # No landmarks at all is a choice, with a notice of its own. Some of them leave the scapula in doubt.
+        in_part = seen[landmarks].any() and not seen[landmarks].all() and self.cluster is None
         absent = [
             marker.name
             for index, marker in enumerate(markers)
-            if not (seen[index] or marker.optional or index in self._template.landmarks)
+            if not (seen[index] or marker.optional or (index in landmarks and not in_part))
         ]
         if not absent:
             return []
         message = (
             f"The recording has no {', '.join(absent)}, so the model was fitted without. {self._unknown()}"
         )
-        return [Notice("markers_absent", message.strip(), doubt=False)]
+        return [Notice("markers_absent", message, doubt=bool(in_part))]
 
     def _match(self, names: tuple[str, ...]) -> None:
         by_key = {name.rpartition(":")[2].strip().casefold(): index for index, name in enumerate(names)}

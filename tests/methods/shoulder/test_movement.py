@@ -125,6 +125,12 @@ def test_without_landmarks_the_cluster_gives_the_scapulas_movement_and_nothing_g
     assert rms(mover.errors_deg(result)["humerus_elevation"]) < 2
 
 
+def test_a_missing_landmark_casts_doubt():
+    mover = Mover(seconds=1)
+    result, _ = run(mover.setup(), mover.samples(without=("M", "SCAP_TS")))
+    assert (result.quality, "has no SCAP_TS" in codes(result)["markers_absent"]) == ("check", True)
+
+
 def test_a_whole_turn_of_the_body_changes_no_angle():
     mover = Mover(seconds=4, movement=lambda time_s: raising(time_s) | {"thorax_rotation": 100 * time_s})
     result, _ = run(mover.setup(), mover.samples())
