@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import select
 import struct
 import subprocess
 import threading
@@ -67,7 +68,12 @@ class BlueZ:
         self._signal(path, "org.freedesktop.DBus.Properties", "PropertiesChanged", "sa{sv}as", body)
 
     def _signal(self, *parts):
-        self._loop.call_soon_threadsafe(self._bus.send, Message.new_signal(*parts))
+        self._loop.call_soon_threadsafe(self._send, Message.new_signal(*parts))
+
+    def _send(self, message):
+        """dbus-fast gives up the connection when its socket is full, as on a busy machine."""
+        select.select([], [self._bus._sock], [])
+        self._bus.send(message)
 
     async def _join(self):
         self._bus = await MessageBus(self.address).connect()
@@ -84,7 +90,7 @@ class BlueZ:
     def _answer_late(self, call):
         """BlueZ keeps a call waiting until the sensor responds."""
         if (reply := self._answer(call)) is not True:
-            self._bus.send(reply)
+            self._send(reply)
 
     def _answer(self, call):
         if call.message_type is not MessageType.METHOD_CALL:
@@ -103,7 +109,7 @@ class BlueZ:
                 return Message.new_error(call, "org.bluez.Error.Failed", "Not connected")
             sensor.called(call.member, call.path, call.body)
             # The answer follows the signals that the call has caused.
-            self._loop.call_soon(self._bus.send, Message.new_method_return(call))
+            self._loop.call_soon(self._send, Message.new_method_return(call))
             return True
         return Message.new_method_return(call)
 
