@@ -7,7 +7,9 @@ import numpy as np
 from appliance.errors import NotMeasurableError
 from appliance.methods.result import Notice
 from appliance.methods.spine.lattice import Flags
+from appliance.methods.spine.paths import PITCH_TOLERANCE, check_scale, dot_pitch_mm
 from appliance.methods.spine.rig import Rig
+from appliance.methods.spine.settings import SpineSettings
 from appliance.methods.spine.tracking.tracker import Tracker
 
 _POOR_MISS = 0.5
@@ -23,7 +25,7 @@ ONE_END = Notice(
 )
 
 
-def refusal(tracker: Tracker, rig: Rig, paired: bool) -> NotMeasurableError:
+def refusal(tracker: Tracker, rig: Rig, settings: SpineSettings, paired: bool) -> NotMeasurableError:
     """Why no row could be numbered."""
     seen, rows = tracker.longest_seen(), tracker.rows
     if not paired:
@@ -32,6 +34,8 @@ def refusal(tracker: Tracker, rig: Rig, paired: bool) -> NotMeasurableError:
     if rows and seen > rows:
         message = f"The tape has at least {seen} rows, not {rows}. Correct the setting rows, or leave it out."
         return NotMeasurableError("rows_differ", message)
+    if seen and (scale := check_scale(float(np.median(_pitches_mm(tracker))), settings)):
+        return NotMeasurableError(scale.code, scale.message)
     if seen:
         count = f"{seen} of the tape's {rows} rows" if rows else f"{seen} rows of the tape"
         message = (
@@ -65,12 +69,23 @@ def camera_notices(tracker: Tracker, rig: Rig) -> Iterator[Notice]:
     elif _typical_miss(tracker, rig) > _POOR_MISS:
         message = "The cameras agree on the tape only roughly, so one has probably moved. Calibrate again."
         yield Notice("camera_moved", message)
+    elif len(pitches := _pitches_mm(tracker)) and np.ptp(pitches) > PITCH_TOLERANCE * min(pitches):
+        message = "The tape seemed to change size, so a camera moved during the recording. Calibrate again."
+        yield Notice("camera_moved", message)
     if (blind := agreement.ever_faced & ~agreement.ever_agreed & ~agreement.ever_moved).any():
         message = (
             f"The tape faced {_names(rig, blind)}, which never saw it. Check that nothing blocks the view, "
             "and calibrate again if it has been moved."
         )
         yield Notice("camera_blind", message)
+
+
+def _pitches_mm(tracker: Tracker) -> list[float]:
+    """The usual distance between the holes of a row, in each track."""
+    return [
+        float(np.median([dot_pitch_mm(step.lattice, step.points) for _, step in track.history[:50] if step]))
+        for track in tracker.established()
+    ]
 
 
 def _typical_miss(tracker: Tracker, rig: Rig) -> float:

@@ -93,7 +93,7 @@ class SpineMethod(Method):
         self._take(self._pairing.flush())
         tracker, numbered = self._tracker, self._numbered_tracks()
         if not numbered or len(self._time_s) < 2:
-            raise findings.refusal(tracker, self._rig, math.isfinite(self._paired_s))
+            raise findings.refusal(tracker, self._rig, self._setup.settings, math.isfinite(self._paired_s))
         paths = Paths.blank(np.array(self._time_s), max(anchor.rows for _, anchor in numbered))
         usable = ~tracker.agreement.ever_moved
         for track, anchor in numbered:

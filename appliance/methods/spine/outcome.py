@@ -7,7 +7,7 @@ import numpy as np
 from appliance.methods.base import Setup
 from appliance.methods.result import Curve, Estimate, Measure, Notice, Points, Quality, Result, Table
 from appliance.methods.spine.curve import ANGLES, TURNS, Curves
-from appliance.methods.spine.paths import Paths, check_gaps, check_pitch
+from appliance.methods.spine.paths import Paths, check_gaps, check_scale, dot_pitch_mm
 from appliance.methods.spine.settings import SpineSettings
 from appliance.samples import Array
 
@@ -20,7 +20,9 @@ def live_estimate(paths: Paths, settings: SpineSettings, quality: Quality, promp
     """From paths of one moment."""
     lattice = paths.lattice
     angles = paths.curves(settings).angles_deg[0]
-    is_plausible = np.isfinite(angles).all() and not any(check_pitch(paths, settings))
+    is_plausible = np.isfinite(angles).all() and not check_scale(
+        dot_pitch_mm(lattice, paths.points), settings
+    )
     return Estimate(
         float(paths.time_s[0]),
         dict(zip(lattice.names, paths.points[0], strict=True)),
@@ -41,10 +43,11 @@ def build_result(setup: Setup[SpineSettings], paths: Paths, notices: Iterable[No
     }
     holes = {f"{name}_views": paths.views[:, i] for i, name in enumerate(lattice.names)}
     holes |= {f"{name}_sd_mm": 1000 * paths.sd_m[:, i] for i, name in enumerate(lattice.names)}
+    scale = check_scale(dot_pitch_mm(lattice, paths.points), setup.settings)
     return Result(
         _headline(measures),
         measures,
-        (*notices, *check_gaps(paths, angles["flexion"]), *check_pitch(paths, setup.settings)),
+        (*notices, *check_gaps(paths, angles["flexion"]), *([scale] if scale else [])),
         Points(time_s, lattice.names, paths.points),
         {
             "angles": Table(time_s, {f"{name}_deg": values for name, values in angles.items()}),

@@ -15,7 +15,7 @@ _VAGUEST_M = 0.005
 """A hole that is known less well than this is given as missing."""
 _VAGUEST_END_M = 0.003
 _MISSING_SHARE = 0.05
-_PITCH_TOLERANCE = 0.04
+PITCH_TOLERANCE = 0.04
 
 
 @dataclass(frozen=True)
@@ -64,16 +64,19 @@ def check_gaps(paths: Paths, flexion: Array) -> Iterator[Notice]:
         yield Notice("tape_lost", message, doubt=bool(missing_s > _MISSING_SHARE * steps_s.sum()))
 
 
-def check_pitch(paths: Paths, settings: SpineSettings) -> Iterator[Notice]:
+def dot_pitch_mm(lattice: Lattice, points: Array) -> float:
+    """The median over (..., holes, 3) points."""
+    holes = lattice.neighbours_in_row
+    pitches = np.linalg.norm(points[..., holes, :] - points[..., holes + 1, :], axis=-1)
+    return 1000 * float(np.median(pitches[np.isfinite(pitches)])) if np.isfinite(pitches).any() else np.nan
+
+
+def check_scale(found_mm: float, settings: SpineSettings) -> Notice | None:
     """The tape is its own ruler. With two cameras, it alone shows that one was turned sideways."""
-    holes = paths.lattice.neighbours_in_row
-    pitches = np.linalg.norm(paths.points[:, holes] - paths.points[:, holes + 1], axis=2)
-    pitches = pitches[np.isfinite(pitches)]
-    found_mm = 1000 * np.median(pitches) if len(pitches) else settings.dot_pitch_mm
-    if abs(found_mm / settings.dot_pitch_mm - 1) > _PITCH_TOLERANCE:
-        message = (
-            f"The holes of a row measure {found_mm:.1f} mm apart, but dot_pitch_mm is "
-            f"{settings.dot_pitch_mm:g}. Measure the tape. If the setting is right, a camera has moved: "
-            "calibrate again."
-        )
-        yield Notice("scale_differs", message)
+    if not abs(found_mm / settings.dot_pitch_mm - 1) > PITCH_TOLERANCE:
+        return None
+    message = (
+        f"The holes of a row measure {found_mm:.1f} mm apart, but dot_pitch_mm is {settings.dot_pitch_mm:g}. "
+        "Measure the tape. If the setting is right, a camera has moved: calibrate again."
+    )
+    return Notice("scale_differs", message)

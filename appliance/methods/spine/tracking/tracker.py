@@ -49,10 +49,11 @@ class Tracker:
         outgrown = self._given_rows is None and track.ends.rows_seen > self._counted_rows
         return track.ends.anchor(None if outgrown else self.rows)
 
+    def established(self) -> list[Track]:
+        return [track for track in self.tracks if track.fits >= _ESTABLISHED_FITS]
+
     def longest_seen(self) -> int:
-        return max(
-            (track.ends.rows_seen for track in self.tracks if track.fits >= _ESTABLISHED_FITS), default=0
-        )
+        return max((track.ends.rows_seen for track in self.established()), default=0)
 
     def following(self, time_s: float) -> Track | None:
         return self.track if self.track and time_s - self.track.belief.time_s <= LONGEST_GAP_S else None
