@@ -52,8 +52,11 @@ class PlayedFeed:
     def captured_at(self, time_s: float) -> float:
         return (self._origin_s or 0.0) + time_s / self._speed
 
-    def close(self) -> list[Notice]:
+    def end(self) -> None:
         self._samples, self._next = iter(()), None
+
+    def close(self) -> list[Notice]:
+        self.end()
         return list(self._recording.notices)
 
     def rate_hz(self, role: str) -> float | None:

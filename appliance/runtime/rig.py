@@ -35,6 +35,9 @@ class Feed(Protocol):
     def captured_at(self, time_s: float) -> float:
         """A sample's time on `time.monotonic()`."""
 
+    def end(self) -> object:
+        """Take no more samples. `read` gives those that have arrived, and then None."""
+
     def close(self) -> list[Notice]:
         """Stop, and say what went wrong with the data."""
 

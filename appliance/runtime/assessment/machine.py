@@ -180,6 +180,9 @@ class Machine:
             if phase != self.phase or assessment.count.now is not count:
                 self.phase, count = phase, assessment.count.now
                 self._changed()
+        if self._asked != "cancel":
+            self._expect_progress_within(_FINISHING_ALLOWANCE_S)
+            assessment.catch_up()
 
 
 def _release_memory() -> None:

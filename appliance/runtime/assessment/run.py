@@ -31,6 +31,11 @@ _LEAST_FREE_MB = 4.0
 _RATE_SLACK = 0.75
 """Lets a camera that jitters around `live_hz` keep every frame."""
 _MICROMETRE_DIGITS = 6
+_TIME_LIMIT = Notice(
+    "time_limit",
+    "The assessment stopped at the box's time limit. box.longest_minutes sets that.",
+    doubt=False,
+)
 
 
 @dataclass(frozen=True)
@@ -57,9 +62,9 @@ class Assessment:
         self._seq, self._published_s = 0, -math.inf
         self._require_room()
         with contextlib.ExitStack() as undo:
-            self._feed = place.rig.open(self.spec, order.subject, order.settings)
-            undo.callback(self._feed.close)
-            self.setup = self._feed.setup
+            self.feed = place.rig.open(self.spec, order.subject, order.settings)
+            undo.callback(self.feed.close)
+            self.setup = self.feed.setup
             self._pipeline = Pipeline(self.spec, self.setup, lambda reading: self._recorder.write(reading))
             self._folder, self.record = place.store.begin(
                 place.settings.id, order.method, self.setup.subject.id, place.source, order.programme
@@ -75,6 +80,7 @@ class Assessment:
             )
             undo.pop_all()
         self._started = time.monotonic()
+        self._too_long = False
         self._notices: list[Notice] | None = None
 
     @property
@@ -87,23 +93,20 @@ class Assessment:
 
     def step(self) -> bool:
         """Measure what has arrived. False once there is no more to do."""
-        samples = self._feed.read(_READ_TIMEOUT_S)
-        for sample in samples or ():
-            if (estimate := self._pipeline.feed(sample)) is not None:
-                self.estimate = estimate
-                self.count.update(estimate)
-                self._publish(estimate, sample.time_s)
-            if isinstance(sample, Frame):
-                self._recorder.keep(sample)
-        self._recorder.tick()
-        return samples is not None and not self.count.complete and not self._ends_by_itself()
+        return self._take_samples() and not self.count.complete and not self._ends_by_itself()
+
+    def catch_up(self) -> None:
+        """Measure what arrived before the stop and is still waiting."""
+        self.feed.end()
+        while self._take_samples():
+            pass
 
     def close(self) -> list[Notice]:
         """Stop the feed and the recording, once."""
         if self._notices is None:
-            self._notices = []
+            self._notices = [_TIME_LIMIT] if self._too_long else []
             try:
-                self._notices += self._feed.close()
+                self._notices += self.feed.close()
             finally:
                 self._notices = self._recorder.close(self._notices)
         return self._notices
@@ -144,14 +147,26 @@ class Assessment:
             return own
         return self.count.prompt() or own
 
+    def _take_samples(self) -> bool:
+        samples = self.feed.read(_READ_TIMEOUT_S)
+        for sample in samples or ():
+            if (estimate := self._pipeline.feed(sample)) is not None:
+                self.estimate = estimate
+                self.count.update(estimate)
+                self._publish(estimate, sample.time_s)
+            if isinstance(sample, Frame):
+                self._recorder.keep(sample)
+        self._recorder.tick()
+        return samples is not None
+
     def _ends_by_itself(self) -> bool:
         # A recording plays to its end, so that it gives the numbers of `analyse`.
         if self._place.source != "devices":
             return False
         done = self.estimate is not None and self.estimate.done and self.order.exercise is None
         gave_up = self.estimate is not None and self.estimate.done and self.estimate.quality == "failed"
-        too_long = self.elapsed_s > 60 * self._place.settings.longest_minutes
-        return done or gave_up or too_long or self.count.abandoned
+        self._too_long = self.elapsed_s > 60 * self._place.settings.longest_minutes
+        return done or gave_up or self._too_long or self.count.abandoned
 
     def _require_room(self) -> None:
         disk = self._place.store.disk
@@ -180,5 +195,5 @@ class Assessment:
             "count": self.count.now,
         }
         self._place.events.publish("live", live)
-        self._place.note_latency(time.monotonic() - self._feed.captured_at(sample_time_s))
+        self._place.note_latency(time.monotonic() - self.feed.captured_at(sample_time_s))
         self._seq, self._published_s = self._seq + 1, estimate.time_s

@@ -41,7 +41,7 @@ class BoxSettings(Settings):
     id: str = Field(default_factory=_host_name, description="The box's name in MQTT topics.")
     data: Path | None = Field(None, description="The folder of the store.")
     live_hz: float = Field(60, gt=0, le=1000, description="The highest rate of live messages.")
-    longest_minutes: float = Field(60, gt=0, le=1440, description="An assessment stops by itself after this.")
+    longest_minutes: float = Field(10, gt=0, le=1440, description="An assessment stops by itself after this.")
     keep_free_mb: float = Field(200, ge=0, description="Below this much free disk, the store makes room.")
 
     @field_validator("id")

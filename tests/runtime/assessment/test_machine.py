@@ -1,5 +1,6 @@
 """The state machine, through the requests that every part sends."""
 
+import time
 from itertools import groupby
 
 import av
@@ -12,9 +13,11 @@ from appliance.runtime.assessment import keeping
 from appliance.runtime.assessment.video import VideoKeeper
 from appliance.runtime.pipeline import Pipeline
 from appliance.samples import Frame
+from appliance.sources.trial import open_trial
 from tests.harness.daemon import SHORT_LEG, assess
 from tests.harness.stored import store_result
 from tests.harness.waiting import wait_for
+from tests.stand_ins.workbench import Workbench, wait_working
 
 ENDLESS_LEG = {"speed": 2, "options": {"leg": {"orientations": "segment", "duration_s": 600}}}
 
@@ -59,6 +62,30 @@ def test_a_second_press_stops_and_too_little_is_no_result_to_trust(mosquitto, st
     box = start_box(mosquitto.url, method="leg", _simulator=ENDLESS_LEG | {"speed": 0.01})
     assert [box.request("press")["data"]["did"] for _ in range(2)] == ["start", "stop"]
     assert wait_for(lambda: box.state["last_result"])["quality"] != "good"
+
+
+def test_a_stop_keeps_what_the_devices_had_delivered(tmp_path, cleanup, monkeypatch):
+    workbench = cleanup.enter_context(Workbench(tmp_path))
+    inputs = {
+        "thigh": workbench.stand_in("ximu3_tcp").address,
+        "shank": workbench.stand_in("ximu3_udp").address,
+    }
+    box = workbench.box(
+        inputs=inputs, subject={"side": "left", "height_mm": 1700}, box={"longest_minutes": 0.02}
+    )
+    wait_working(box, 2)
+    feed, delayed = Pipeline.feed, []
+
+    def fall_behind_once(pipeline, sample):
+        if not delayed:
+            delayed.append(time.sleep(3))
+        return feed(pipeline, sample)
+
+    monkeypatch.setattr(Pipeline, "feed", fall_behind_once)
+    summary = assess(box)
+    codes = {warning["code"] for warning in summary["warnings"]}
+    assert "time_limit" in codes and "samples_unread" not in codes
+    assert open_trial(box.store.folder(summary["id"])).duration_s > 1.5
 
 
 def test_a_crash_in_a_method_is_a_fault_and_the_recording_is_recovered(mosquitto, start_box, monkeypatch):
