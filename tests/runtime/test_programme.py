@@ -1,14 +1,18 @@
 """Home programmes."""
 
+import json
+import re
 import time
 
 import pytest
 
 from appliance.errors import InputError
+from appliance.methods import METHOD_NAMES, method_spec
 from appliance.runtime.programme import HomeProgramme, Programme
 from appliance.settings import parse_settings
 from tests.harness.daemon import running_box, write_config
 from tests.harness.waiting import wait_for
+from tests.support import ROOT
 
 KNEE = {"name": "Knee bends", "method": "leg", "repetitions": 3, "target_deg": 90}
 HIP = {"name": "Hip lifts", "method": "leg", "angle": "hip_flexion", "repetitions": 8, "target_deg": 90}
@@ -72,6 +76,15 @@ def test_a_repeat_keeps_the_place_and_an_older_version_is_refused(tmp_path):
     assert home.progress() is None and home.next_order(["leg"]) is None
 
 
+def test_the_manuals_example_is_taken_and_it_names_every_angle():
+    page = (ROOT / "docs/home-programmes.md").read_text()
+    example = json.loads(re.search(r"```json(.*?)```", page, re.S)[1])
+    assert len(parse_settings(Programme, example, "the manual").exercises) == 2
+    for method in METHOD_NAMES:
+        angles = ", ".join(f"`{angle}`" for angle in method_spec(method).exercise_angles)
+        assert f"| `{method}` | {angles} |" in page
+
+
 def test_the_next_day_begins_with_the_first_exercise(tmp_path, monkeypatch):
     home, tomorrow = HomeProgramme(tmp_path), time.time() + 86400
     home.set(Programme(**PROGRAMME))
@@ -90,7 +103,7 @@ def test_an_exercise_without_its_devices_does_not_block_the_rest(tmp_path):
     ("change", "message"),
     [
         ({"angle": "knee_flexon"}, "Did you mean 'knee_flexion'"),
-        ({"method": "spine"}, "no angle to count"),
+        ({"method": "spine", "angle": "knee_flexion"}, "Valid: flexion"),
         ({"repetitions": 0}, "repetitions"),
         ({"settings": {"colour": 1}}, "unknown key"),
     ],
