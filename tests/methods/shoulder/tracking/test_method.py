@@ -1,5 +1,6 @@
 """From pixels to muscle forces: the scapula, the vertical, and what every method promises."""
 
+import tomllib
 from dataclasses import replace
 from functools import cache
 
@@ -12,7 +13,7 @@ from appliance.methods.shoulder.tracking.settings import SCAPULA_LANDMARKS
 from appliance.runtime.pipeline import Pipeline, measure
 from appliance.samples import Detections
 from tests.methods.shoulder.tracking.scenes import cycling, with_frames, with_settings, with_setup
-from tests.support import cut_short, errors_mm, rms
+from tests.support import ROOT, cut_short, errors_mm, rms
 
 
 def run(recording):
@@ -144,3 +145,14 @@ def test_the_measurement_starts_when_the_person_sits_down():
     assert (estimates[0].prompt, estimates[0].preparing) == ("show_markers", True)
     assert estimates[-1].quality == outcome.result.quality == "good", outcome.result.warnings
     assert codes(outcome)["found_late"] is False
+
+
+def test_the_manuals_marker_set_gives_the_arms_elevation():
+    page = (ROOT / "docs/methods/shoulder-tracking.md").read_text()
+    table = tomllib.loads(page.split("```toml")[1].split("```")[0])["shoulder"]
+    scene = cycling(1, 1.2, scapula="unknown")
+    result = measure(with_settings(scene.recording, **table)).result
+    assert result.points.names[:6] == ("STER", "XIPH", "CLAV_SC", "DELT", "ARMl", "EPICl")
+    truth = replace(scene.truth, names=scene.truth.names[:3], positions_m=scene.truth.positions_m[:, :3])
+    assert errors_mm(result.points, truth).max() < 6
+    assert 10 < result.measures["peak_elevation"].value < 60
