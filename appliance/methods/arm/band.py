@@ -63,7 +63,7 @@ class Colour:
         low, high = (round((self.hue_deg + sign * self.spread_deg) / 2) % 180 for sign in (-1, 1))
         spans = [(low, high)] if low <= high else [(low, 179), (0, high)]
         masks = [cv2.inRange(hsv, (first, palest, _DARKEST), (last, 255, 255)) for first, last in spans]
-        return np.asarray(masks[0] | masks[-1], dtype=np.uint8)
+        return np.asarray(cv2.bitwise_or(masks[0], masks[-1]), dtype=np.uint8)
 
 
 def find_blobs(image: _Image, colour: Colour, expected_px: Array | None = None) -> Array:
@@ -106,8 +106,8 @@ def _measure(image: _Image, colour: Colour, box: NDArray[np.int_], margin: int) 
 def _camshift(hsv: _Image, mask: _Image, window: list[int]) -> tuple[float, float]:
     """The paper's z in eq. 7: CamShift on the back-projection of the patch's histogram of hues."""
     histogram = cv2.calcHist([hsv], [0], mask, [18], [0, 180])
-    likelihood = cv2.calcBackProject([hsv], [0], histogram * (255 / histogram.max()), [0, 180], 1) & mask
-    (x, y), _, _ = cv2.CamShift(likelihood, window, _CAMSHIFT_STOP)[0]
+    likelihood = cv2.calcBackProject([hsv], [0], histogram * (255 / histogram.max()), [0, 180], 1)
+    (x, y), _, _ = cv2.CamShift(cv2.bitwise_and(likelihood, mask), window, _CAMSHIFT_STOP)[0]
     return x - 0.5, y - 0.5  # CamShift counts from a pixel's corner
 
 

@@ -185,4 +185,4 @@ def _prior_terms(window: Window, state: State, freedom: float) -> tuple[Array, A
     if window.home is None:
         covariance[model.SWAY, model.SWAY] *= (priors.HELD / freedom) ** 2
     error = np.nan_to_num(mean - state.values[0])
-    return np.linalg.inv(covariance), error, float(np.linalg.slogdet(covariance)[1])
+    return np.asarray(np.linalg.inv(covariance), float), error, float(np.linalg.slogdet(covariance)[1])

@@ -36,7 +36,7 @@ def prompts(estimates):
 
 
 def test_the_guided_start_needs_no_measurements_of_the_room():
-    scene = simulate(repetitions=2, last_light=0.4, hidden_s=(10.2, 11.0))
+    scene = simulate(repetitions=2, frame_rate_hz=15, last_light=0.4, hidden_s=(10.2, 11.0))
     assert not scene.recording.setup.cameras["cam"].has_pose
     outcome, estimates, _ = run_and_store(scene.recording)
     assert prompts(estimates) == ["still", "forward", "sideways", "exercise"]
@@ -66,7 +66,9 @@ def test_the_wrong_side_is_noticed():
 def test_a_sensor_worn_crosswise_is_noticed_at_once_and_is_never_good():
     axes = [1, 2, 0]
     recording = changed(
-        sketch(repetitions=2).recording, ImuSample, lambda s: replace(s, acc=s.acc[axes], gyr=s.gyr[axes])
+        sketch(repetitions=2, frame_rate_hz=15).recording,
+        ImuSample,
+        lambda s: replace(s, acc=s.acc[axes], gyr=s.gyr[axes]),
     )
     outcome, estimates, _ = run_and_store(recording)
     assert next(e.time_s for e in estimates if e.prompt == "turn_sensor") < 2
@@ -99,12 +101,14 @@ def test_walking_to_the_place_and_away_again_is_left_out(monkeypatch):
 
 
 def test_a_leaning_trunk_is_measured():
-    trunk = measure(reaching(trunk_lean_mm=100).recording).result.measures["trunk_displacement"]
+    trunk = measure(reaching(trunk_lean_mm=100, repetitions=2).recording).result.measures[
+        "trunk_displacement"
+    ]
     assert trunk.value == pytest.approx(100, abs=20)
 
 
 def test_a_lean_that_cannot_be_seen_is_not_called_a_still_trunk():
-    scene = sketch(5, exercise="shoulder_abduction", range_deg=150, repetitions=2, trunk_lean_mm=60)
+    scene = sketch(5, exercise="shoulder_abduction", range_deg=150, repetitions=1, trunk_lean_mm=60)
     result = measure(scene.recording).result
     trunk = result.measures["trunk_displacement"]
     assert abs(trunk.value - 60) < 2 * trunk.sd

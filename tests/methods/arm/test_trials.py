@@ -100,7 +100,7 @@ def test_an_imu_file_from_another_recording_is_named():
     samples = [s for s in video.samples() if s.role == "cam"] + [
         s for s in other.samples() if s.role != "cam"
     ]
-    outcome = measure(with_samples(video, samples))
+    outcome = measure(cut_short(with_samples(video, samples), 12))
     assert outcome.result.failed
     assert "another recording" in outcome.result.headline
 
