@@ -82,7 +82,7 @@ class Rollout:
 
     def _settle(self, box: BoxRecord) -> bool:
         phase, answer = box.update("phase"), "response/update"
-        if box.online and box.version == self._plan.version and phase == "idle":
+        if box.online and box.version == self._plan.version and phase not in ("", "testing"):
             self._outcome.updated.append(box.name)
             total = sum(map(len, self._plan.waves))
             self._say(f"  {box.name}: updated ({len(self._outcome.updated)} of {total})")
