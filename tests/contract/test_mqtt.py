@@ -5,13 +5,15 @@ import json
 import pytest
 from jsonschema import Draft202012Validator
 
+from appliance.methods import METHOD_NAMES
 from appliance.runtime.config.tables import table_model
+from appliance.simulator.scene import simulate
 from tests.contract import schemas
 from tests.harness.daemon import SHORT_LEG, running_box, write_config
 from tests.harness.listener import Listener
 from tests.harness.mosquitto import Mosquitto
 from tests.harness.waiting import wait_for
-from tests.support import ROOT
+from tests.support import ROOT, cut_short
 
 RELEASED = json.loads((ROOT / "tests/contract/daemon.json").read_text())
 """What programs and configurations may rely on: add to it, and never take away."""
@@ -101,6 +103,20 @@ def test_real_traffic_covers_every_schema_and_fits_it(session):
     assert refused == {"response/stop", "response/update"}
 
 
+@pytest.mark.parametrize("method", [name for name in METHOD_NAMES if name != "leg"])
+def test_every_other_methods_messages_fit(mosquitto, listen, start_box, method):
+    published, clinic = schemas.published(), listen(mosquitto)
+    box = start_box(mosquitto.url, trial=cut_short(simulate(method).recording, 1.0))
+    clinic.wait("availability")
+    box.request("start")
+    Draft202012Validator(closed(published["result"])).validate(clinic.wait("result"))
+    assert clinic.heard("live")
+    for topic in ("live", "state"):
+        for payload in clinic.heard(topic):
+            Draft202012Validator(published[topic]).validate(payload)
+            json.dumps(payload, allow_nan=False)
+
+
 def test_each_topic_has_its_qos_and_only_three_are_retained(session):
     _, heard, late = session
     assert [message.payload for message in heard["availability"]] == ["online", "stopped"]
@@ -113,6 +129,14 @@ def test_no_released_topic_or_key_is_gone():
     published = schemas.published()
     for topic, keys in RELEASED["payloads"].items():
         assert set(keys.split()) <= set(keys_of(published[topic], published[topic].get("$defs"))), topic
+
+
+def test_the_manual_names_every_verb_and_every_key_of_the_box():
+    mqtt, configuration = ((ROOT / f"docs/{page}.md").read_text() for page in ("mqtt", "configuration"))
+    for path in schemas.FOLDER.glob("request/*.json"):
+        assert f"| `{path.stem}` |" in mqtt
+    for key in (*table_model("box").model_fields, *table_model("mqtt").model_fields):
+        assert f"`{key}`" in configuration
 
 
 def test_no_released_key_of_the_configuration_is_gone():
