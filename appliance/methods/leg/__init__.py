@@ -52,7 +52,8 @@ SPEC = MethodSpec(
     ),
     subject_keys=("side", "sex", "height_mm"),
     certainty="Against an optical system, on ten healthy people, the knee's landmarks erred by about 2.5 cm "
-    "and the ankle's by about 4.5 cm. The angles have not been checked on people. Those of the hip hold only "
-    "while the pelvis stays still.",
+    "and the ankle's by about 4.5 cm. The angles have not been checked on people. The knee's count from the "
+    "standing pose, so a knee that cannot straighten still reads 0° there. The hip's hold only while the "
+    "pelvis stays still.",
     exports=("trc", "c3d"),
 )

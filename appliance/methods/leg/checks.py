@@ -1,14 +1,15 @@
 """Whether a leg recording supports its answer."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from appliance.errors import NotMeasurableError
-from appliance.geometry.rotations import angle_between
+from appliance.geometry.rotations import angle_between, rotvec_from_matrix
 from appliance.methods.leg.anatomy import Anatomy
 from appliance.methods.leg.knee_axis import KneeAxis, hinge_error
+from appliance.methods.leg.sensor_track import LONGEST_GAP_S
 from appliance.methods.result import Notice
 from appliance.samples import Array
 
@@ -22,6 +23,16 @@ _IMPOSSIBLE_KNEE_DEG = -45.0
 _FAIR_BEND_DEG = 35.0
 _GAP_SHARE = 0.05
 _FROZEN_S = 3.0
+_JUMP_RAD, _JUMP_RAD_S = math.radians(15), math.radians(1500)
+"""A step between two samples that is both this large and this fast is no movement of the leg."""
+_MOST_HIP_ROTATION_DEG = 60.0
+
+
+def require_rate(times: Mapping[str, Array]) -> None:
+    for role, time_s in times.items():
+        if len(time_s) > 2 and (step_s := np.median(np.diff(time_s))) > LONGEST_GAP_S:
+            message = f"The {role}'s sensor gives only {1 / step_s:.2g} samples a second. Record 50 or more."
+            raise NotMeasurableError("rate_too_low", message)
 
 
 def check_bend(bend_deg: float) -> Iterator[Notice]:
@@ -72,8 +83,17 @@ def check_knee_angle(flexion_deg: Array) -> Iterator[Notice]:
         yield Notice("knee_out_of_range", f"The knee seems to move from {least:.0f}° to {most:.0f}°. {cure}")
 
 
+def check_hip(rotation_deg: Array) -> Iterator[Notice]:
+    if (most := np.nanmax(np.abs(rotation_deg))) > _MOST_HIP_ROTATION_DEG:
+        yield Notice(
+            "person_turned",
+            f"The thigh turned {most:.0f}° about itself, so the person turned or rolled over, and the hip's "
+            "angles are wrong. The knee's hold. For the hip, record again facing one way throughout.",
+        )
+
+
 def check_sensors(time_s: Array, segments: Array) -> Iterator[Notice]:
-    """Gaps in either sensor, and one that repeats a single value while the other moves."""
+    """Gaps in either sensor, and one that jumps, and one that repeats a single value while the other moves."""
     steps = np.diff(time_s)
     seen = np.isfinite(segments.sum(axis=(1, 2, 3)))
     missing_s = steps[~seen[1:] | (steps > 10 * np.median(steps))].sum()
@@ -81,6 +101,7 @@ def check_sensors(time_s: Array, segments: Array) -> Iterator[Notice]:
         message = f"A sensor was silent for {missing_s:.1f} s. Check its battery, and keep it near the box."
         yield Notice("sensor_gaps", message)
     for index, role in enumerate(("thigh", "shank")):
+        yield from _check_jumps(role, time_s, segments[:, index])
         changes = np.flatnonzero(
             np.r_[True, ~(np.abs(np.diff(segments[:, index], axis=0)) < 1e-12).all((1, 2)), True]
         )
@@ -93,3 +114,14 @@ def check_sensors(time_s: Array, segments: Array) -> Iterator[Notice]:
                 "Check it."
             )
             yield Notice("sensor_frozen", message)
+
+
+def _check_jumps(role: str, time_s: Array, orientations: Array) -> Iterator[Notice]:
+    turns = np.linalg.norm(rotvec_from_matrix(orientations[1:] @ orientations[:-1].mT), axis=1)
+    if (jumps := np.flatnonzero(turns > np.maximum(_JUMP_RAD, _JUMP_RAD_S * np.diff(time_s)))).size:
+        yield Notice(
+            "sensor_jumps",
+            f"The {role}'s sensor jumped by {math.degrees(turns[jumps[0]]):.0f}° after "
+            f"{time_s[jumps[0]] - time_s[0]:.1f} s, so the ranges may be too large. "
+            "Tighten its strap, and record again.",
+        )

@@ -6,7 +6,7 @@ import numpy as np
 
 from appliance.errors import NotMeasurableError
 from appliance.methods.base import Method, Setup
-from appliance.methods.leg import checks
+from appliance.methods.leg import checks, pose_review
 from appliance.methods.leg.anatomy import LANDMARKS, build_anatomy
 from appliance.methods.leg.angles import ANGLES, joint_angles_deg
 from appliance.methods.leg.heading import HeadingHold
@@ -94,27 +94,28 @@ class LegMethod(Method):
 
     def finish(self) -> Result:
         time_s = self._thigh.time_s
+        checks.require_rate({"thigh": time_s, "shank": self._shank.time_s})
         segments = np.stack([self._thigh.at(time_s), self._shank.at(time_s)], axis=1)
         seen = np.isfinite(segments).all(axis=(1, 2, 3))
         if not seen.any() or np.ptp(time_s[seen]) < _SHORTEST_S:
             message = "The two sensors were never heard together. Check that both are on, and record again."
             raise NotMeasurableError("no_data", message)
-        notices = [*self._anatomy.notices, *checks.check_sensors(time_s, segments)]
-        measures = {}
+        notices, measures = list(self._anatomy.notices), {}
         if self._guide:
-            if self._guide.mounting is None:
-                raise self._guide.refusal()
-            segments, drift_rad = self._heading.smoothed(time_s, self._guide.mounting.segments(segments))
+            time_s, segments = _mounted(self._guide, time_s, segments, notices)
+        notices += checks.check_sensors(time_s, segments)
+        if self._guide:
+            segments, drift_rad = self._heading.smoothed(time_s, segments)
             measures["heading_drift"] = Measure(math.degrees(drift_rad), "deg")
-            notices += self._guide.mounting.notices
         axis = self._final_axis(time_s, segments, notices)
         corrections = self._correct_by(axis)
         femur, tibia = (segments @ corrections).swapaxes(0, 1)
-        pelvis = self._pelvis(segments[np.argmax(seen), 0], corrections)
+        pelvis = self._pelvis(segments[np.isfinite(segments).all(axis=(1, 2, 3)).argmax(), 0], corrections)
         angles = dict(
             zip(ANGLES, joint_angles_deg(pelvis, femur, tibia, self._anatomy.is_left).T, strict=True)
         )
         notices += checks.check_knee_angle(angles["knee_flexion"])
+        notices += checks.check_hip(angles["hip_rotation"])
         measures = _angle_measures(angles) | measures
         return Result(
             _headline(measures, self._anatomy.is_left),
@@ -143,6 +144,19 @@ class LegMethod(Method):
         else:
             notices += checks.check_hinge(axis, thigh_from_shank, self._anatomy)
         return axis
+
+
+def _mounted(guide: PoseGuide, time_s: Array, sensors: Array, notices: list[Notice]) -> tuple[Array, Array]:
+    """The times and the segments' orientations, from when the person first stood still."""
+    if guide.mounting is None:
+        raise guide.refusal()
+    segments = guide.mounting.segments(sensors)
+    first = pose_review.first_standing(time_s, segments)
+    time_s, segments = time_s[first:], segments[first:]
+    pose_review.require_two_segments(segments)
+    notices += guide.mounting.notices
+    notices += pose_review.check_order(segments, int(np.searchsorted(time_s, guide.squatted_s)))
+    return time_s, segments
 
 
 def _angle_measures(angles: dict[str, Array]) -> dict[str, Measure]:

@@ -17,10 +17,11 @@ from appliance.samples import Array
 STANDING = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
 """`world_from_segment` when standing. The world has x forward and z up."""
 
+HOLD_S = 0.8
+SAME_POSE_RAD = math.radians(8)
+
 _LOOK_EVERY_S = 0.1
-_HOLD_S = 0.8
 _STILL_RAD = math.radians(2)
-_SAME_POSE_RAD = math.radians(8)
 _LEAST_TILT_RAD = np.radians([18, 8])
 """Of the thigh and the shank. With less, a small sway turns the forward direction a long way."""
 _MOST_TILT_RAD = math.radians(78)
@@ -58,21 +59,21 @@ class PoseGuide:
         self.mounting: Mounting | None = None
         self.prompt: str | None = "stand"
         """None once the person stands again."""
-        self._recent: deque[tuple[float, Array]] = deque(maxlen=round(_HOLD_S / _LOOK_EVERY_S) + 1)
+        self._recent: deque[tuple[float, Array]] = deque(maxlen=round(HOLD_S / _LOOK_EVERY_S) + 1)
         self._holds: deque[Array] = deque(maxlen=4)
-        self._squatted_s = math.inf
+        self.squatted_s = math.inf
 
     def update(self, time_s: float, earth_from_sensor: Array) -> None:
         if self.prompt is None or (self._recent and time_s - self._recent[-1][0] < _LOOK_EVERY_S * 0.99):
             return
         self._recent.append((time_s, earth_from_sensor))
         if self.mounting:
-            upright = (self.mounting.segments(earth_from_sensor)[:, 2, 1] > math.cos(_SAME_POSE_RAD)).all()
-            if upright or time_s - self._squatted_s > _RISE_WITHIN_S:
+            upright = (self.mounting.segments(earth_from_sensor)[:, 2, 1] > math.cos(SAME_POSE_RAD)).all()
+            if upright or time_s - self.squatted_s > _RISE_WITHIN_S:
                 self.prompt = None
         elif (pose := self._held_pose()) is not None:
             self._take(pose)
-            self._squatted_s = time_s
+            self.squatted_s = time_s
 
     def refusal(self) -> NotMeasurableError:
         """Why there is no mounting."""
@@ -88,7 +89,7 @@ class PoseGuide:
 
     def _take(self, pose: Array) -> None:
         """Any earlier hold may have been the standing one: people sit or shuffle before they are ready."""
-        same = [bool((angle_between(hold[:, 2], pose[:, 2]) < _SAME_POSE_RAD).all()) for hold in self._holds]
+        same = [bool((angle_between(hold[:, 2], pose[:, 2]) < SAME_POSE_RAD).all()) for hold in self._holds]
         others = [hold for hold, alike in zip(self._holds, same, strict=True) if not alike]
         faults = [_fault(hold, pose) for hold in others]
         if None in faults:

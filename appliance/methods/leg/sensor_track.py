@@ -5,12 +5,13 @@ from array import array
 import numpy as np
 
 from appliance.errors import InputError
-from appliance.geometry.rotations import matrix_from_quat, unit
-from appliance.samples import Array, ImuSample
+from appliance.geometry.rotations import angle_between, matrix_from_quat, unit
+from appliance.samples import GRAVITY, Array, ImuSample
 from appliance.signals.orientation import OrientationFilter
 from appliance.signals.orientation_units import UnitCheck
 
 LONGEST_GAP_S = 0.15
+_MOST_LEAN_RAD = np.radians(30)
 
 
 class SensorTrack:
@@ -31,7 +32,7 @@ class SensorTrack:
     def add(self, sample: ImuSample) -> bool:
         """Whether the sample gave an orientation."""
         if self._has_quaternions is None:
-            self._has_quaternions = self._needs_quaternions or sample.quat is not None
+            self._has_quaternions = self._needs_quaternions or _has_usable_quaternion(sample)
         if self._has_quaternions:
             quat = sample.quat
         else:
@@ -74,6 +75,16 @@ class SensorTrack:
         seen = ((step <= LONGEST_GAP_S) & (share >= 0) & (share <= 1)) | (nearest_s < LONGEST_GAP_S / 10)
         blended = _blend(quats[after - 1], quats[after], share.clip(0, 1)[:, None])
         return matrix_from_quat(np.where(seen[:, None], blended, np.nan))
+
+
+def _has_usable_quaternion(sample: ImuSample) -> bool:
+    """Some sensors give the inverse rotation, or an earth whose z is not up. Gravity shows that."""
+    if sample.quat is None or sample.acc is None or sample.gyr is None:
+        return sample.quat is not None
+    shows_gravity = abs(np.linalg.norm(sample.acc) / GRAVITY - 1) < 0.2
+    return not (
+        shows_gravity and angle_between(matrix_from_quat(sample.quat)[2], sample.acc) > _MOST_LEAN_RAD
+    )
 
 
 def _blend(first: Array, second: Array, share: Array) -> Array:

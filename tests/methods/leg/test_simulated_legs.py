@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from appliance.geometry.rotations import matrix_from_rotvec
+from appliance.geometry.rotations import matrix_from_quat, matrix_from_rotvec, quat_from_matrix
 from appliance.methods.leg.angles import ANGLES, joint_angles_deg
 from appliance.methods.subject import Subject
 from appliance.runtime.pipeline import measure
@@ -120,3 +120,57 @@ def test_a_silent_sensor_leaves_a_gap_and_a_warning():
 
 def test_the_hinge_holds_a_heading_that_drifts_15_degrees():
     assert ankle_growth_mm(100, (0.15, 0)) < 10
+
+
+@pytest.fixture(scope="module")
+def lifts():
+    """A recording in which each sample has both raw readings and a quaternion."""
+    recording = leg(own_quaternions=True, knee_deg=70).recording
+    samples = list(recording.samples())
+    return replace(recording, samples=lambda: iter(samples))
+
+
+def turned(sample, in_earth=(0, 0, 0), in_sensor=(0, 0, 0)):
+    before, after = matrix_from_rotvec(np.array([in_earth, in_sensor], dtype=float))
+    return replace(sample, quat=quat_from_matrix(before @ matrix_from_quat(sample.quat) @ after))
+
+
+MISHAPS = {
+    "poses_may_be_reversed": lambda s: s if s.time_s > 3.3 else None,
+    "sensor_jumps": lambda s: turned(s, in_sensor=[0.3] * 3) if s.role == "shank" and s.time_s > 9 else s,
+    "person_turned": lambda s: turned(s, in_earth=[0, 0, 1.6 * np.clip(s.time_s - 8, 0, 1)]),
+    "rate_too_low": lambda s: None if round(100 * s.time_s) % 20 else s,
+}
+
+
+@pytest.mark.parametrize("code", MISHAPS)
+def test_a_mishap_that_spoils_the_angles_is_named(lifts, code):
+    result = measure(changed(lifts, MISHAPS[code])).result
+    assert code in codes(result)
+    assert result.quality != "good"
+
+
+def test_one_sensor_given_twice_is_refused(lifts):
+    twice = [
+        replace(s, role=role) for s in lifts.samples() if s.role == "thigh" for role in ("thigh", "shank")
+    ]
+    assert codes(measure(replace(lifts, samples=lambda: iter(twice))).result) == {"not_a_knee"}
+
+
+HARMLESS = {
+    "strapped on while recording": lambda s: (
+        turned(s, in_sensor=np.array([1.2, 1.8, 1.2]) * max(0.6 - s.time_s, 0))
+        if s.time_s and s.role == "thigh"
+        else s
+    ),
+    "an earth with z down": lambda s: turned(s, in_earth=[np.pi, 0, 0]),
+    "an earth with y up": lambda s: turned(s, in_earth=[-np.pi / 2, 0, 0]),
+    "ends after standing up": lambda s: s if s.time_s < 6 else None,
+}
+
+
+@pytest.mark.parametrize("case", HARMLESS)
+def test_what_need_not_matter_gives_the_same_leg(lifts, case):
+    result = measure(changed(lifts, HARMLESS[case])).result
+    assert result.quality == "good"
+    assert rms(errors_mm(result.points, leg(knee_deg=70).truth)) < 15
