@@ -99,7 +99,7 @@ def _charts(curves: Curves) -> Iterator[Curve]:
     height_cm = 100 * np.cumsum([0, *steps])
     for axis, name in enumerate(TURNS):
         turns = curves.turns_deg[whole, ::-1, axis]
-        moments = {"At the start": 0, "Most": turns[:, -1].argmax(), "Least": turns[:, -1].argmin()}
+        moments = {"At the start": 0, "Most": int(turns[:, -1].argmax()), "Least": int(turns[:, -1].argmin())}
         lines = {label: turns[moment] for label, moment in moments.items()}
         yield Curve(
             f"{_LABELS[name]} along the back (°)", "From the tape's bottom (cm)", height_cm, lines, 20

@@ -4,13 +4,15 @@ They aim at variety, not realism. Whatever the skin, tape, light and room, the o
 strip with rows of two and three holes, so that is what a network must learn.
 """
 
+from typing import Any
+
 import cv2
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-Picture = NDArray[np.float32]
-"""(size, size, 3) BGR from 0 to 1, or (size, size) coverage."""
+Picture = NDArray[Any]
+"""(size, size, 3) BGR from 0 to 1, or (size, size) coverage, in floats."""
 
 SIZE_PX = 96
 TAPE_WIDTH_PX = (10.0, 44.0)
@@ -113,7 +115,9 @@ def _photograph(rng: Generator, picture: Picture) -> NDArray[np.uint8]:
     if rng.random() < 0.2:
         light *= 1 - rng.uniform(0.2, 0.5) * cv2.blur(_shape(rng, 2.0), (5, 5))
     glare = rng.exponential(0.03) * np.maximum(_waves(rng, 5), 0)
-    lit = picture * light[..., None] * np.exp(rng.normal(0, 0.08, 3)).astype(np.float32) + glare[..., None]
+    lit: Picture = (
+        picture * light[..., None] * np.exp(rng.normal(0, 0.08, 3)).astype(np.float32) + glare[..., None]
+    )
     lit = cv2.GaussianBlur(lit, (5, 5), rng.uniform(0.25, 0.9))
     if rng.random() < 0.25:
         lit = cv2.blur(lit, (3, 1) if rng.random() < 0.5 else (1, 3))
@@ -127,7 +131,7 @@ def _photograph(rng: Generator, picture: Picture) -> NDArray[np.uint8]:
 
 def _skin_colour(rng: Generator) -> Picture:
     tone = rng.uniform(0, len(_SKIN_TONES_BGR) - 1)
-    colour = [np.interp(tone, range(len(channel)), channel) for channel in _SKIN_TONES_BGR.T]
+    colour = np.array([np.interp(tone, range(len(channel)), channel) for channel in _SKIN_TONES_BGR.T])
     return (colour * np.exp(rng.normal(0, 0.05, 3))).astype(np.float32)
 
 

@@ -127,6 +127,17 @@ def test_a_jump_by_the_patterns_own_period_does_not_slip_the_lattice(jump_mm):
     assert estimates[-1].quality == "good"
 
 
+@pytest.mark.parametrize("frame_rate_hz", [10, 30])
+def test_a_jerk_of_the_top_by_one_hole_does_not_slip_those_rows(frame_rate_hz):
+    def jerk(time_s, points):
+        return points + (time_s > 0.75) * np.outer(np.clip(1 - np.arange(47) / 25, 0, 1), [0.019, 0, 0])
+
+    scene = moved(brief(range_deg=0, frame_rate_hz=frame_rate_hz), jerk)
+    result, estimates = run(as_blobs(scene, lambda _, t, rows: (t > 0.7) & (t < 1) & (abs(rows - 6) < 2)))
+    assert 0 < worst_good_mm(estimates, scene.truth) < 5
+    assert np.nanmax(errors_mm(result.points, scene.truth)) < 6
+
+
 def test_a_tape_that_moves_while_hidden_is_not_numbered_from_memory():
     def hidden(_, time_s, rows):
         return (time_s > 0.5) & ((time_s < 0.9) | (rows < 2) | (rows > 16))

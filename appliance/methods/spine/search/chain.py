@@ -102,7 +102,7 @@ class _Grower:
         fits &= (lengths * pitch > _STRETCH[0] * self._pitch * steps) & (
             lengths * pitch < _STRETCH[1] * self._pitch * steps
         )
-        found = self._best(chain, fits, rows.scores - 4 * astray - 100 * steps)
+        found = self._best(chain, fits, rows.scores - 4 * astray / np.maximum(steps, 1) ** 2 - 100 * steps)
         if found is not None:
             chain[end + sense * int(steps[found])] = found
         return found is not None

@@ -48,7 +48,7 @@ def _evidence(
     if step:
         kept = _widened(step.evidence, step.lattice, prior.lattice)
         guess = prior.mean_given(kept)
-    fit = track.matcher.fit(prior, later.sd, guess, views, usable)
+    fit = track.matcher.fit(later, prior, guess, views, usable)
     return fit.evidence if fit.is_sound else kept
 
 

@@ -19,6 +19,7 @@ _RETRY_S = 0.25
 _EAGER_S = 0.3
 _SLIDE_PITCHES = 0.7
 _FURTHEST_M = 0.08
+_SIGHTING_SD_M = 0.0005
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Track:
         """The fit of this moment, unless there is no sound one."""
         before = self.belief
         prior = before.predicted(views.time_s)
-        fit = self.matcher.fit(prior, before.sd, prior.points, views, usable)
+        fit = self.matcher.fit(before, prior, prior.points, views, usable)
         if self._needs_search(fit, views.time_s, is_whole):
             self._searched_s = views.time_s
             sighting = find_lattice(self._rig, views, self._pattern, usable)
@@ -60,9 +61,12 @@ class Track:
                 if is_whole and _longer(lattice, before.lattice):
                     self.overflow = aligned
                     return None
-                before, guess = _merge(before, aligned)
-                prior = before.predicted(views.time_s)
-                fit = self.matcher.fit(prior, before.sd, guess, views, usable)
+                merged = _merge(before, aligned)
+                ahead = merged.predicted(views.time_s)
+                guess = ahead.mean_given(_as_evidence(aligned, lattice))
+                second = self.matcher.fit(merged, ahead, guess, views, usable)
+                if not fit.is_sound or (second.is_sound and second.explained.sum() >= fit.explained.sum()):
+                    before, prior, fit = merged, ahead, second
         if not fit.is_sound:
             self.history.append((views, None))
             return None
@@ -78,8 +82,7 @@ class Track:
     def _needs_search(self, fit: Fit, time_s: float, is_whole: bool) -> bool:
         if self.fits < 2:  # The second moment is the first to show how fast the tape moves.
             return self.fits == 1
-        lopsided = fit.explained.sum() < 0.9 * fit.near[fit.matched.any(axis=1)].sum()
-        if not fit.is_sound or lopsided or fit.spills:
+        if not fit.is_sound or fit.is_questionable:
             return True
         return not is_whole and (time_s - self._start_s < _EAGER_S or time_s - self._searched_s > _RETRY_S)
 
@@ -109,8 +112,8 @@ def _longer(lattice: Lattice, than: Lattice) -> bool:
     return lattice.last > than.last or lattice.first + lattice.first % 2 < than.first
 
 
-def _merge(before: Belief, sighting: Sighting) -> tuple[Belief, Array]:
-    """The earlier belief with the holes that it lacked, and where all holes now seem to be."""
+def _merge(before: Belief, sighting: Sighting) -> Belief:
+    """The earlier belief, with the holes that it lacked or had lost."""
     before = before.widened(lattice := before.lattice.union(sighting.lattice))
     seen, trusted = lattice.take(sighting.lattice, sighting.points), before.sd < 2 * TRUSTED_SD_M
     is_seen = np.isfinite(seen[:, 0])
@@ -119,8 +122,15 @@ def _merge(before: Belief, sighting: Sighting) -> tuple[Belief, Array]:
         [np.interp(lattice.row, lattice.row[shared], axis) for axis in (seen - before.points)[shared].T]
     )
     vague = before.sd >= TRUSTED_SD_M
-    before = before.renewed(vague, np.where(vague[:, None], seen - moved, before.points))
-    return before, np.where(is_seen[:, None], seen, before.points + moved)
+    return before.renewed(vague, np.where(vague[:, None], seen - moved, before.points))
+
+
+def _as_evidence(sighting: Sighting, lattice: Lattice) -> Evidence:
+    seen = lattice.take(sighting.lattice, sighting.points)
+    weights = np.isfinite(seen[:, 0]) / _SIGHTING_SD_M**2
+    return Evidence(
+        weights[:, None, None] * np.eye(3), weights[:, None] * np.nan_to_num(seen), np.sign(weights)
+    )
 
 
 def _shows_ends(fit: Fit, lattice: Lattice) -> Flags:

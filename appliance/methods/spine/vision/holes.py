@@ -52,7 +52,7 @@ def _spots(levels: Image, rise: float, dot_px: float) -> Array:
     inside = (levels > threshold) & (span > min(int(_LEAST_CONTRAST * rise) + 1, 254))
     labels = cv2.connectedComponents(inside.view(np.uint8), connectivity=4, ltype=cv2.CV_32S)[1]
     pixels = np.flatnonzero(inside)
-    label = labels.ravel()[pixels]
+    label = labels.ravel()[pixels].astype(np.intp)
     area, usual = np.bincount(label, minlength=1), math.pi / 4 * dot_px**2
     sized = (area >= max(_AREA_SHARES[0] * usual, 3)) & (area <= _AREA_SHARES[1] * usual)
     kept = sized[label]
@@ -64,7 +64,7 @@ def _spots(levels: Image, rise: float, dot_px: float) -> Array:
     values = levels.ravel()[pixels].astype(float)
     weights = np.minimum((values - threshold.ravel()[pixels]) / span.ravel()[pixels], 0.3)
     centres = np.column_stack([np.bincount(spot, weights * axis) for axis in (x, y)])
-    centres /= np.bincount(spot, weights)[:, None]
+    centres = centres / np.bincount(spot, weights)[:, None]
     dx, dy = x - centres[spot, 0], y - centres[spot, 1]
     xx, xy, yy, level = (np.bincount(spot, term) / area for term in (dx * dx, dx * dy, dy * dy, values))
     rims = centres[:, None] + _outlines(xx, xy, yy)
