@@ -7,6 +7,7 @@ from pathlib import Path
 import av
 import numpy as np
 from av.container import InputContainer
+from av.video.reformatter import VideoReformatter
 from numpy.typing import NDArray
 
 from appliance.errors import InputError
@@ -57,7 +58,7 @@ def read_video(path: Path, role: str, times: Array | None = None) -> Iterator[Fr
     """The frames, from time 0. `times` replaces the file's own, and ends the video where it ends."""
     try:
         with _open(path) as container:
-            first_s, last_s = None, -np.inf
+            first_s, last_s, converter = None, -np.inf, VideoReformatter()
             for index, frame in enumerate(container.decode(video=0)):
                 if times is None and frame.time is None:
                     raise InputError(
@@ -69,13 +70,15 @@ def read_video(path: Path, role: str, times: Array | None = None) -> Iterator[Fr
                 time_s = frame.time - first_s if times is None else float(times[index])
                 if time_s > last_s:
                     last_s = time_s
-                    yield Frame(role, time_s, _upright(frame))
+                    yield Frame(role, time_s, _upright(frame, converter))
     except av.FFmpegError as error:
         raise _unreadable(path, error) from None
 
 
-def _upright(frame: av.VideoFrame) -> NDArray[np.uint8]:
-    image = np.rot90(frame.to_ndarray(format="bgr24"), round(frame.rotation / 90))
+def _upright(frame: av.VideoFrame, converter: VideoReformatter) -> NDArray[np.uint8]:
+    """A new converter for each frame, with its pool of threads, would cost as much as the decoding."""
+    image = converter.reformat(frame, format="bgr24", threads=1).to_ndarray()
+    image = np.rot90(image, round(frame.rotation / 90))
     return np.ascontiguousarray(image, dtype=np.uint8)
 
 
