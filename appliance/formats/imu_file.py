@@ -44,7 +44,7 @@ class ImuTable:
 
 def imu_sensors(signals: Signals) -> list[str]:
     """The sensors that have inertial channels. A file of one sensor gives an empty name."""
-    wanted = {name for group in ("acc", "gyr", "quat", "matrix") for name in _GROUPS[group]}
+    wanted = {name for group, names in _known_groups(signals).items() if group != "mag" for name in names}
     return list(dict.fromkeys(c.sensor for c in signals.channels if _spell(c.name) in wanted))
 
 
@@ -62,6 +62,11 @@ def imu_table(signals: Signals, sensor: str | None = None) -> ImuTable:
         )
     quat = None if orientation is None else _quaternions(signals, orientation, values[orientation], time_s)
     return ImuTable(time_s, values.get("acc"), values.get("gyr"), values.get("mag"), quat)
+
+
+def _known_groups(signals: Signals) -> dict[str, tuple[str, ...]]:
+    """Only a vendor's layout says in which order and unit its roll, pitch and yaw are."""
+    return {name: group for name, group in _GROUPS.items() if name != "euler" or signals.layout != "table"}
 
 
 def _spell(name: str) -> str:
@@ -95,7 +100,7 @@ def _find_groups(signals: Signals, sensor: str) -> dict[str, list[Channel]]:
         if channel.sensor == sensor:
             by_name.setdefault(_spell(channel.name), []).append(channel)
     groups = {}
-    for group, names in _GROUPS.items():
+    for group, names in _known_groups(signals).items():
         missing = [name for name in names if name not in by_name]
         if repeated := [name for name in names if len(by_name.get(name, ())) > 1]:
             raise InputError(f"{signals.path}: two columns are called '{repeated[0]}'. Remove or rename one.")

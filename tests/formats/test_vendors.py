@@ -79,3 +79,19 @@ def test_a_load_comes_out_in_newtons_and_newton_metres(tmp_path):
     )
     table = load_table(read_signals(tmp_path / "load.csv"))
     assert (table.time_s[1], *table.values[0]) == pytest.approx((0.01, 1, 2, 3000, 0.004, 0.005, 0.006))
+
+
+def test_a_vendors_euler_angles_are_enough(tmp_path):
+    (tmp_path / "dot.csv").write_text(
+        "PacketCounter,SampleTimeFine,Euler_X,Euler_Y,Euler_Z,FreeAcc_X,FreeAcc_Y,FreeAcc_Z\n"
+        "1,1000000,0,0,90,0,0,0\n2,1016667,0,0,90,0,0,0\n"
+    )
+    quat = imu_table(read_signals(tmp_path / "dot.csv")).quat
+    assert quat[0] == pytest.approx([0.5**0.5, 0, 0, 0.5**0.5])
+
+
+def test_a_plain_tables_angles_of_unknown_unit_and_order_are_not_used(tmp_path):
+    (tmp_path / "imu.csv").write_text(
+        "time_s,ax,ay,az,gx,gy,gz,roll,pitch,yaw\n0,0,0,9.8,0,0,0,0,0,1.57\n0.01,0,0,9.8,0,0,0,0,0,1.57\n"
+    )
+    assert imu_table(read_signals(tmp_path / "imu.csv")).quat is None
