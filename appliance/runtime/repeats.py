@@ -15,6 +15,12 @@ _WIDE_SPREAD_MM = 8.5
 def with_repeats(summary: dict[str, Any], history: Sequence[Summary]) -> dict[str, Any]:
     """The spread is the paper's repeatability: the RMS distance of the trials from their mean."""
     trials = repeated_trials(summary, history)
+    if summary["quality"] == "good" and (doubted := sum(trial["quality"] != "good" for trial in trials)):
+        trials = [trial for trial in trials if trial["quality"] == "good"]
+        message = f"Warnings cast doubt on {doubted} of the earlier trials, so no mean includes them."
+        summary = summary | {
+            "warnings": [*summary["warnings"], {"code": "trials_left_out", "message": message}]
+        }
     if len(trials) < 2:
         return summary
     places = np.array([trial["details"]["place"]["mm"] for trial in trials], dtype=float)

@@ -52,3 +52,11 @@ def test_the_report_shows_the_mean(tmp_path):
     second = write_result(outcome, tmp_path / "second", history=[first])
     assert second["measures"]["mean_up"]["value"] == pytest.approx(first["measures"]["grid_up"]["value"])
     assert "Mean of 2 trials, up on the sticker" in (tmp_path / "second/report.html").read_text()
+
+
+def test_a_doubted_trial_never_enters_a_good_mean():
+    summary = with_repeats(
+        trial("c", [30, 20]), [trial("a", [40, 20], quality="check"), trial("b", [32, 20])]
+    )
+    assert (summary["quality"], summary["measures"]["mean_across"]["value"]) == ("good", 31)
+    assert [warning["code"] for warning in summary["warnings"]] == ["trials_left_out", "trials_averaged"]
