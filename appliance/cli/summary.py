@@ -11,6 +11,8 @@ from appliance.outputs.report.wording import QUALITY_WORDS, measure_text
 def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
     if summary["quality"] == "failed":
         print(f"kinebox: {summary['headline']}", file=sys.stderr)
+        for warning in summary["warnings"][1:]:  # What the sources noticed is often the cause.
+            print(f"  - {warning['message']}", file=sys.stderr)
         return
     print(summary["headline"])
     shown = [measure for measure in summary["measures"].values() if measure.get("label")]

@@ -1,6 +1,7 @@
 """From a trial's folder to a result's folder."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,11 @@ from appliance.errors import InputError
 from appliance.formats.exports import EXPORT_FILES
 from appliance.formats.summary_file import read_summary
 from appliance.formats.trial import TRIAL_FILE, find_file, read_trial
+from appliance.methods.result import Notice
 from appliance.runtime.pipeline import measure
 from appliance.runtime.results import SUMMARY_FILE, write_result
+from appliance.runtime.visits import Summary
+from appliance.sources.recording import Recording
 from appliance.sources.trial import open_trial
 
 _RESULT_FILES = (
@@ -20,6 +24,8 @@ _RESULT_FILES = (
     ),
     "curve.csv",
     "holes.csv",
+    "uncertainty.csv",
+    "still.png",
     *EXPORT_FILES,
 )
 
@@ -33,6 +39,7 @@ def analyse_trial(
     """Measure the trial, write the result in `out`, and return its summary. `earlier` names results."""
     recording = open_trial(trial)
     history = sorted(map(read_summary, earlier), key=lambda s: s.get("started_at") or s["created"])
+    recording = replace(recording, notices=[*recording.notices, *_strangers(history, recording)])
     _check_destination(trial, out)
     outcome = measure(recording, lambda done_s: progress(done_s / max(recording.duration_s, 1e-9)))
     try:
@@ -44,6 +51,13 @@ def analyse_trial(
         raise InputError(
             f"{out}: the result cannot be written: {error.strerror}. Choose another --out."
         ) from None
+
+
+def _strangers(earlier: Iterable[Summary], recording: Recording) -> Iterator[Notice]:
+    ours = recording.spec.name, recording.setup.subject.id
+    if count := sum((summary["method"], summary["subject"]["id"]) != ours for summary in earlier):
+        message = f"Of the earlier results, {count} had another method or [subject] id, and went unused."
+        yield Notice("earlier_unused", message, doubt=False)
 
 
 def _check_destination(location: Path, out: Path) -> None:

@@ -78,7 +78,12 @@ def test_bad_input_exits_with_2_and_one_line(trial):
 def test_nothing_measured_exits_with_3_and_leaves_no_earlier_numbers(trial):
     analyse_trial(trial, trial / "out")
     edit("trial.toml", lambda text: text.replace('"segment"', '"sensor"'))(trial)
-    assert kinebox("analyse", trial, "--out", trial / "out").returncode == 3
+    edit("shank.csv", lambda text: text[: text.index("\n8.00,")])(trial)
+    (trial / "out/still.png").touch()
+    done = kinebox("analyse", trial, "--out", trial / "out")
+    assert done.returncode == 3
+    assert "'shank' ends" in done.stderr
+    assert not (trial / "out/still.png").exists()
     assert json.loads((trial / "out/summary.json").read_text())["quality"] == "failed"
     assert not (trial / "out/points.csv").exists()
 

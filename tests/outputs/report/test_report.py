@@ -35,6 +35,7 @@ def test_earlier_visits_give_the_trend_and_the_other_side(tmp_path):
     )
     assert "right 75% of left" in page
     assert ">Visit<" in page
+    assert (summary["quality"], summary["warnings"][0]["code"]) == ("good", "earlier_unused")
 
 
 @pytest.mark.parametrize(
