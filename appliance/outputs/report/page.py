@@ -14,7 +14,7 @@ from appliance.outputs.report.plots import movement_charts, trend_charts
 from appliance.outputs.report.wording import QUALITY_WORDS, measure_text
 from appliance.runtime.visits import Summary, comparable_visits, same_measure, visit_date
 
-_PICTURE_WIDTH = 900
+_PICTURE_WIDTH = 1440
 
 
 def report_html(
@@ -26,7 +26,7 @@ def report_html(
     return _template().render(
         summary=summary,
         spec=spec,
-        when=str(summary.get("started_at") or summary["created"])[:16].replace("T", " "),
+        when=str(summary.get("started_at") or summary["created"])[:16].replace("T", " ") + " UTC",
         verdict=QUALITY_WORDS[summary["quality"]],
         rows=list(_rows(summary, last)),
         last_date=last and visit_date(last),
