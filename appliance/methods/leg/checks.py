@@ -93,7 +93,7 @@ def check_hip(rotation_deg: Array) -> Iterator[Notice]:
 
 
 def check_sensors(time_s: Array, segments: Array) -> Iterator[Notice]:
-    """Gaps in either sensor, and one that jumps, and one that repeats a single value while the other moves."""
+    """Gaps and jumps in either sensor, and one that repeats a single value while the other moves."""
     steps = np.diff(time_s)
     seen = np.isfinite(segments.sum(axis=(1, 2, 3)))
     missing_s = steps[~seen[1:] | (steps > 10 * np.median(steps))].sum()
