@@ -54,7 +54,9 @@ def _require_models(wheel: Path) -> None:
             raise InputError(f"The wheel lacks models/{model.name}. Include it in pyproject.toml.")
 
 
-def _run(module: str, *arguments: str | Path) -> None:
-    done = subprocess.run([sys.executable, "-m", module, *arguments], capture_output=True, text=True)
+def _run(module: str, *arguments: object) -> None:
+    done = subprocess.run(
+        [sys.executable, "-m", module, *map(str, arguments)], capture_output=True, text=True
+    )
     if done.returncode:
         raise InputError(f"The wheels cannot be gathered. {module} says: {done.stderr.strip()[-600:]}")
