@@ -41,7 +41,7 @@ SPEC = MethodSpec(
     ),
     subject_keys=(),
     certainty="These numbers describe the skin over the spine, not the vertebrae, and are not Cobb angles. "
-    "On rendered images the tape's holes were found to about 1 mm. The method has not been tried on real "
-    "tape or on people.",
+    "On rendered images the tape's holes were found to within 1 mm on average. The method has not been "
+    "tried on real tape or on people.",
     exports=("trc", "c3d"),
 )

@@ -44,6 +44,9 @@ def refusal(tracker: Tracker, rig: Rig, settings: SpineSettings, paired: bool) -
         )
         hint = " If they were bare, correct the setting rows: it counts from the top row of two holes."
         return NotMeasurableError("ends_hidden", message + (hint if rows else ""))
+    if tracker.tracks:
+        message = "The tape was seen too briefly. Keep it in view of two cameras for at least a second."
+        return NotMeasurableError("too_short", message)
     if tracker.lying:
         message = "The tape lay too flat to tell its top from its bottom. Start with the person upright."
         return NotMeasurableError("not_upright", message)

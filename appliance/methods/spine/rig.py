@@ -31,6 +31,11 @@ class Views:
     areas: Array
     """(cameras, blobs) on that plane."""
 
+    def without_blobs(self) -> "Views":
+        cameras = len(self.counts)
+        nothing = np.full((cameras, 1, 2), _NOWHERE), np.zeros((cameras, 1))
+        return Views(self.time_s, self.lag_s, np.zeros(cameras), *nothing)
+
 
 class Rig:
     def __init__(self, cameras: Mapping[str, Camera], z_up: bool) -> None:

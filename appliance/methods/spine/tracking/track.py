@@ -1,6 +1,7 @@
 """One unbroken spell of following the tape, in which the rows keep their numbers."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -75,8 +76,10 @@ class Track:
         self.ends.move_to(prior.lattice)
         after = prior.given(fit.evidence, before, from_rest=self.fits == 1)
         self.belief, self.fits = after.tidied(), self.fits + 1
-        step = Step(after.lattice, self.belief.points, self.belief.blocks, fit.evidence, fit.miss_m)
-        self.history.append((views, step))
+        evidence = Evidence(*map(_packed, vars(fit.evidence).values()))
+        step = Step(after.lattice, self.belief.points, _packed(self.belief.blocks), evidence, fit.miss_m)
+        # The blobs are needed again only for rows that are yet to be found.
+        self.history.append((views.without_blobs() if is_whole else views, step))
         return fit
 
     def _needs_search(self, fit: Fit, time_s: float, is_whole: bool) -> bool:
@@ -105,6 +108,11 @@ class Track:
             if np.abs(np.sum(moved * downwards, axis=1)[shared]).max() < _SLIDE_PITCHES:
                 return replace(sighting, lattice=sighting.lattice.shifted(shift))
         return None
+
+
+def _packed(values: Array) -> Array:
+    """In half the memory."""
+    return cast(Array, values.astype(np.float32))
 
 
 def _longer(lattice: Lattice, than: Lattice) -> bool:
