@@ -132,6 +132,8 @@ def _rows(text: str, separator: str) -> Iterator[_Row]:
 
 def _find_numbers(path: Path, rows: list[_Row]) -> int:
     """The first of two rows of numbers running. A single one may be a part of the preamble."""
+    if _is_list_of_names([cells for _, cells in rows]):
+        return 1
     numeric = [_is_numeric(cells) for _, cells in rows] + [True]
     start = next((i for i in range(len(rows)) if numeric[i] and numeric[i + 1]), None)
     if start is None:
@@ -139,6 +141,17 @@ def _find_numbers(path: Path, rows: list[_Row]) -> int:
     if start == 0:
         raise InputError(f"{path}, line {rows[0][0]}: the columns have no names. Add a row of names above.")
     return start
+
+
+def _is_list_of_names(rows: list[list[str]]) -> bool:
+    """One row of words, then rows as wide that each start with a name, and hold numbers or gaps."""
+    return (
+        len(rows) > 2
+        and all(cell.strip() and not is_number(cell) for cell in rows[0])
+        and all(len(cells) == len(rows[0]) and not is_number(cells[0]) for cells in rows)
+        and all(any(map(is_number, cells)) or all(map(is_missing, cells[1:])) for cells in rows[1:])
+        and any(is_number(cell) for cells in rows for cell in cells)
+    )
 
 
 def _is_numeric(cells: list[str]) -> bool:

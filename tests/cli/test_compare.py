@@ -60,3 +60,32 @@ def test_what_cannot_be_compared_is_explained(ours, tmp_path):
         compare(ours, table(tmp_path / "b.csv", "elbow_deg,b", time_s[:9], time_s[:9]))
     with pytest.raises(NotMeasurableError, match="--offset-s"):
         compare(ours, ours, offset_s=100)
+
+
+@pytest.mark.parametrize("names", ["ABCD", "1234"])
+def test_people_in_another_order_pair_by_name(tmp_path, names):
+    a, b, c, d = names
+    (tmp_path / "a.csv").write_text(f"Person,range,peak\n{a},10,1\n{b},20,2\n{c},30,3\n{d},40,4\n")
+    (tmp_path / "b.csv").write_text(f"range;peak;person\n33;3;{c}\n11;1;{a}\n19;2;{b}\n")
+    pairs = paired_columns(tmp_path / "a.csv", tmp_path / "b.csv")
+    assert list(pairs) == ["range", "peak"]
+    assert pairs["range"][1] == pytest.approx([11, 19, 33, np.nan], nan_ok=True)
+    (tmp_path / "b.csv").write_text(f"person,range,peak\n{b},1,1\n{a},2,2\n{a},3,3\n{d},4,4\n")
+    with pytest.raises(InputError, match="cannot be paired by 'person'"):
+        paired_columns(tmp_path / "a.csv", tmp_path / "b.csv")
+
+
+@pytest.mark.parametrize(("file", "words"), [("ik.mot", ""), ("ik.sto", "Angles are in degrees.\n")])
+def test_an_old_motion_without_indegrees_is_in_degrees(ours, tmp_path, file, words):
+    time_s = np.arange(60) / 30
+    theirs = table(tmp_path / file, f"ik\n{words}endheader\ntime\telbow", time_s, 40 * time_s, separator="\t")
+    assert paired_columns(ours, theirs)["elbow_deg"][1] == pytest.approx(40 * time_s, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "text", ["id,range\nAnn,NA\nBo,2\nCy,3\n", "id,range,b,note\nAnn,,1,x\nBo,2,1,y\nCy,3,1,z\n"]
+)
+def test_a_table_of_people_may_have_few_numbers(tmp_path, text):
+    (tmp_path / "a.csv").write_text(text)
+    found = paired_columns(tmp_path / "a.csv", tmp_path / "a.csv")["range"][0]
+    assert found == pytest.approx([np.nan, 2, 3], nan_ok=True)
