@@ -61,6 +61,11 @@ def _open_input(trial: Trial, role: str) -> Stream:
         return marker_stream(path, role, entry)
     if kind in ("emg", "load"):
         markers_up = next((e.up for r, e in trial.inputs.items() if trial.kinds[r] == "markers"), None)
+        if kind == "load" and entry.up and not markers_up and "markers" in trial.kinds.values():
+            raise InputError(
+                f"{trial.path}: '{role}' has an `up` and the markers have none, so the two would not share "
+                "a frame. Give the markers' `up` too."
+            )
         return channel_stream(path, role, entry.model_copy(update={"up": entry.up or markers_up}), kind)
     from appliance.sources.camera_streams import camera_stream  # OpenCV and FFmpeg take a while to load.
 
