@@ -1,13 +1,15 @@
 """Which of a model's bodies and muscles are which, from their names and their order."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
 from appliance.biomech.model import GROUND, BodyModel
 from appliance.errors import InputError
 from appliance.geometry.poses import invert_pose
+from appliance.samples import Array
 
 SCAPULA_LANDMARKS = ("SCAP_AA", "SCAP_TS", "SCAP_IA")
 
@@ -28,6 +30,7 @@ _GROUPS = {
     "triceps": r"tric?_?long",
     "brachioradialis": r"brd",
 }
+_OFF_CENTRE_M = 0.08
 _OTHER_WORDS = {"deltoid_medial": "deltoid_middle", "deltoid_lateral": "deltoid_middle"}
 
 
@@ -46,6 +49,16 @@ class Anatomy:
     hand: str
     """What a load acts on."""
 
+    @property
+    def shoulder(self) -> tuple[str, ...]:
+        """The humerus, and the bodies above it that only carry one of the glenohumeral joint's axes."""
+        return self.humerus, *takewhile(lambda name: not re.search("clav|scap", name.casefold()), self.girdle)
+
+    @property
+    def has_hand(self) -> bool:
+        """Otherwise `hand` is the forearm, whose centre of mass is far from the grip."""
+        return self.hand in self.forearm[1:] and "hand" in self.hand.casefold()
+
 
 def find_anatomy(model: BodyModel, side: str | None) -> Anatomy:
     names = [body.name for body in model.bodies]
@@ -62,7 +75,14 @@ def find_anatomy(model: BodyModel, side: str | None) -> Anatomy:
         )
     if len({arm.side for arm in chosen}) > 1:
         raise InputError(f'The model {model.name} has two arms. Add side = "left" or "right" to [subject].')
+    _require_usual_axes(model, chosen[-1])
     return chosen[-1]
+
+
+def with_arms_muscles(model: BodyModel, anatomy: Anatomy) -> BodyModel:
+    """Without the muscles of the other arm and the legs, of which the markers and the EMG say nothing."""
+    arm = {*anatomy.girdle, anatomy.humerus, *anatomy.forearm}
+    return replace(model, muscles=tuple(m for m in model.muscles if arm & {p.body for p in m.points}))
 
 
 def muscle_groups(model: BodyModel) -> dict[str, list[int]]:
@@ -82,6 +102,25 @@ def find_group(groups: dict[str, list[int]], name: str) -> list[int] | None:
     key = _OTHER_WORDS.get(key, key)
     spellings = (str.casefold, _without_side)
     return next((members for spell in spellings for g, members in groups.items() if spell(g) == key), None)
+
+
+def _require_usual_axes(model: BodyModel, anatomy: Anatomy) -> None:
+    """On other axes, the side and every clinical angle would be wrong."""
+    poses = model.rest_poses()
+
+    def joint_in(body: str, below: str) -> Array:
+        return (invert_pose(poses[body]) @ poses[below] @ model.body(below).body_from_joint)[:3, 3]
+
+    forward, _, outward = np.abs(joint_in(anatomy.thorax, anatomy.humerus))
+    odd = [anatomy.thorax] if anatomy.thorax != GROUND and forward > max(outward, _OFF_CENTRE_M) else []
+    if anatomy.forearm:
+        up = joint_in(anatomy.humerus, anatomy.humerus) - joint_in(anatomy.humerus, anatomy.forearm[0])
+        odd += [anatomy.humerus] if up[1] < np.hypot(up[0], up[2]) else []
+    if odd:
+        raise InputError(
+            f"The model {model.name}: the axes of '{odd[0]}' are not OpenSim's usual ones. "
+            "Give that body x forward, y up and z to the right."
+        )
 
 
 def _without_side(name: str) -> str:

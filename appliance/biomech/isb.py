@@ -1,7 +1,7 @@
 """The arm's angles against the thorax, on the ISB's axes (Wu et al. 2005), in clinical words.
 
-The ISB's Y-X-Y angles of the humerus jump with the arm at the side. Here its rotation is the sum of the two
-Y angles, and flexion and abduction are the two parts of its elevation. All three are smooth there.
+The ISB's Y-X-Y angles of the humerus jump with the arm at the side. Here its rotation is minus the sum of the
+two Y angles, and flexion and abduction are the two parts of its elevation. All three are smooth there.
 """
 
 import numpy as np
@@ -59,10 +59,12 @@ def _humerus(turn: Array) -> dict[str, Array]:
     # The plane wraps behind the back, where no arm reaches.
     plane = (np.arctan2(forward, outward) + 0.75 * np.pi) % (2 * np.pi) - 0.75 * np.pi
     has_plane = np.abs(elevation - np.pi / 2) < np.radians(90 - LEAST_ELEVATION_DEG)
+    rotation = np.arctan2(turn[..., 2, 0] - turn[..., 0, 2], turn[..., 0, 0] + turn[..., 2, 2])
     return {
         "humerus_elevation": elevation,
         "humerus_plane": np.where(has_plane, plane, np.nan),
-        "humerus_rotation": np.arctan2(turn[..., 2, 0] - turn[..., 0, 2], turn[..., 0, 0] + turn[..., 2, 2]),
+        # Overhead it depends on the plane in which the arm is taken to have risen.
+        "humerus_rotation": np.where(has_plane | (elevation < np.pi / 2), rotation, np.nan),
         "shoulder_flexion": elevation * np.sin(plane),
         "shoulder_abduction": elevation * np.cos(plane),
     }

@@ -17,8 +17,16 @@ from appliance.methods.shoulder.inputs import Inputs
 from appliance.samples import MarkerSample
 from tests.bench import Figure, cpu_seconds
 from tests.biomech.peers import OpenSimModel, biomod_text, length_errors_mm, opensim, reachable
-from tests.methods.shoulder.moving import Mover
-from tests.methods.shoulder.recordings import LIFT, OPENSIM, arm26_errors, built_in_lift, lift, run
+from tests.methods.shoulder.moving import Mover, raising
+from tests.methods.shoulder.recordings import (
+    LIFT,
+    OPENSIM,
+    arm26_errors,
+    built_in_lift,
+    lift,
+    lift_without,
+    run,
+)
 from tests.support import kinebox, rms, score
 
 PEER_FRAMES = 20
@@ -28,6 +36,7 @@ def figures():
     with tempfile.TemporaryDirectory() as folder:
         yield from against_opensim(Path(folder))
         yield from built_in()
+        yield from chest_turn()
         yield from simulated()
         yield from moment_arms()
         yield from speed(Path(folder))
@@ -96,6 +105,21 @@ def live_against_final(what, data, result, estimates):
     ]
     yield Figure(f"{what}: live angles, RMS", rms(np.array(angles)[:, good]), "deg", data, "the final ones")
     yield Figure(f"{what}: live torques, RMS", rms(np.array(torques)[:, good]), "N m", data, "the final ones")
+
+
+def chest_turn():
+    """What the lack of a marker on the back costs."""
+    whole, front = (
+        result.tables["clinical_angles"].columns for result in (lift_without(), lift_without("T10"))
+    )
+    mover = Mover(
+        seconds=4.5, movement=lambda t: raising(t) | {"clavicle_protraction": 20 * np.sin(1.5 * t) ** 2 - 5}
+    )
+    errors = mover.errors_deg(run(mover.setup(), mover.samples())[0])
+    for name in ("humerus_elevation", "humerus_rotation", "scapula_protraction"):
+        change = rms(front[f"{name}_deg"] - whole[f"{name}_deg"])
+        yield Figure(f"Lift without T10: {name}, RMS", change, "deg", "real", "with T10")
+        yield Figure(f"Shoulder pushed forwards: {name}, RMS", rms(errors[name]), "deg", "simulated")
 
 
 def simulated():

@@ -125,3 +125,9 @@ def test_the_hill_curves_are_de_grootes():
         (hill.passive_force, peer.calcPassiveForceMultiplier, lengths, 0.02),
     ):
         assert ours(values) == pytest.approx([theirs(value) for value in values], abs=slack)
+
+
+def test_overhead_the_arm_has_no_rotation(model):
+    skeleton = Skeleton(model, muscles=False)
+    high, overhead = (clinical(skeleton, glenohumeral_elevation=d)["humerus_rotation"] for d in (150, 178))
+    assert (np.isfinite(high), np.isnan(overhead)) == (True, True)

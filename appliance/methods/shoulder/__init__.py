@@ -62,7 +62,8 @@ SPEC = MethodSpec(
     certainty=(
         "From the same markers and model, on one real lift, the angles are within a degree of "
         "OpenSim's. Skin moves over bone, and markers on the front of the chest fix its turn poorly, so "
-        "expect errors of several degrees, most of all at the shoulder blade. Torques depend on the body's "
+        "expect errors of several degrees, and up to 20 in the arm's rotation and the shoulder blade's "
+        "protraction where the shoulder is pushed forwards. Torques depend on the body's "
         "mass and the load given. Muscle forces are a model's estimates that nothing here has checked "
         "against measured forces: read them beside the share of torque that the muscles did not explain."
     ),

@@ -20,7 +20,6 @@ _SIZES = (0.45, 1.5)
 _MISFIT = 12.0
 _MISPLACED_SDS = 4.0
 _STRAY_SHARE, _HIDDEN_SHARE, _AT_LIMIT_SHARE = 0.02, 0.1, 0.1
-_STILL_M = 0.015
 _PART_WORDS = {ARM: "chest or the upper arm", FOREARM: "forearm", SCAPULA: "shoulder blade"}
 
 
@@ -84,6 +83,8 @@ def coverage_notices(inputs: Inputs, person: Person, motion: Motion, torques: Ar
             )
             yield Notice("markers_hidden", message)
             break
+    else:
+        yield from _thinly_marked(inputs, motion.frames[exercise & motion.known[:, ARM]])
     unloaded = known[:, FOREARM] & np.isnan(torques[exercise]).any(axis=1)
     if inputs.load and unloaded.mean() > _HIDDEN_SHARE:
         message = (
@@ -97,44 +98,23 @@ def coverage_notices(inputs: Inputs, person: Person, motion: Motion, torques: Ar
         )
 
 
-def assumption_notices(inputs: Inputs, person: Person) -> Iterator[Notice]:
-    if person.vertical == "trunk":
-        message = (
-            "The vertical is not known, so the trunk was taken to be upright at the start. Torques and "
-            "muscle forces depend on that. Give the markers' `up`, or calibrate the camera with the board "
-            "on the floor."
-        )
-        yield Notice("vertical_assumed", message)
-    if person.vertical == "model":
-        yield Notice("vertical_from_model", "The markers have no `up`, so gravity is the model's own.", False)
-    if person.scapula == "cluster":
-        message = (
-            "The shoulder blade's landmarks are the scaled model's, not this person's own. Its movement is "
-            "measured, but not its resting angles. Give the landmarks in [shoulder.cluster_mm]."
-        )
-        yield Notice("scapula_from_model", message, doubt=False)
-    if person.scapula == "unseen" and inputs.template.anatomy.scapula:
-        message = (
-            "No marker shows the shoulder blade, so it has no angles, and the muscle forces assume its usual "
-            "movement. Add the acromion cluster."
-        )
-        yield Notice("scapula_unseen", message, doubt=False)
-    if person.scaled and not inputs.setup.subject.mass_kg:
-        message = "The body's mass was guessed from its size, and torques scale with it. Give mass_kg."
-        yield Notice("mass_assumed", message, doubt=False)
-    if stand_ins := ", ".join(inputs.template.model.stand_ins):
-        message = (
-            f"Spheres and cylinders stand in for the wrapping surfaces {stand_ins}. The muscles that pass "
-            "them may differ from OpenSim's in length and moment arm."
-        )
-        yield Notice("wrapping_approximated", message)
-
-
-def still_notices(inputs: Inputs, rows: Array) -> Iterator[Notice]:
-    moved = np.ma.masked_invalid(rows).std(axis=0).max()
-    if inputs.setup.settings.still_s and moved > _STILL_M:
-        message = "The person moved during the still pose. The model was scaled from that movement."
-        yield Notice("not_still", message, doubt=False)
+def _thinly_marked(inputs: Inputs, frames: Array) -> Iterator[Notice]:
+    """Too few markers on a segment still fit well, whatever its angle."""
+    template, anatomy = inputs.template, inputs.template.anatomy
+    seen = np.isfinite(frames[..., 0])
+    for words, bodies, enough in (
+        ("chest", (anatomy.thorax,), 2 * template.moves_trunk.any()),
+        ("upper arm", (anatomy.humerus,), 3),
+        ("forearm", anatomy.forearm, 2),
+    ):
+        own = template.markers_on(*bodies)
+        if (seen[:, own].sum(axis=1) < min(enough, len(own))).mean() > 0.5:
+            listed = ", ".join(template.marker_names[k] for k in own if seen[:, k].mean() < 0.9)
+            message = (
+                f"Too few markers showed the {words}, so the angles may be off by 10° or more. "
+                f"Add some of {listed}, or keep them in view."
+            )
+            yield Notice("markers_few", message)
 
 
 def _limits(person: Person, motion: Motion) -> Iterator[Notice]:

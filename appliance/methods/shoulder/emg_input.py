@@ -18,6 +18,7 @@ _STEPS = (("get_ready", 3.0), ("push", 4.0), ("rest", 8.0))
 _ENDED_S = 0.5
 _LEAST_MAXIMUM_V = 5e-6
 _BEYOND_MAXIMUM = 1.3
+_SILENT_SHARE = 0.1
 _CURES = {
     "dead": "Check its electrodes and its battery",
     "saturated": "Lower its gain, and check its electrodes",
@@ -93,7 +94,8 @@ class EmgInput:
         muscles[..., self._members] = np.minimum(levels[..., self._member_of], 1)
         return muscles
 
-    def notices(self) -> Iterator[Notice]:
+    def notices(self, time_s: Array) -> Iterator[Notice]:
+        """`time_s` are the frames in which the arm was followed."""
         if "emg" not in self._streams:
             if self._expected or self.names:
                 cure = "Check the EMG input" if self.names else "Name each channel's muscle in [shoulder.emg]"
@@ -102,6 +104,13 @@ class EmgInput:
         for role, stream in self._streams.items():
             yield from self._faults(role, stream)
         used, maxima = np.isfinite(self._healthy("emg")), self.maxima()
+        silent = np.isnan(self.envelopes(time_s[time_s >= self.exercise_from_s])).mean(axis=0)
+        if gaps := self._listed(used & (silent > _SILENT_SHARE)):
+            message = (
+                f"For {silent[used].max():.0%} of the time there is no EMG of {gaps}, and the muscle forces "
+                "are the model's alone. Check the EMG's connection, or its offset_s."
+            )
+            yield Notice("emg_missing", message)
         if raw := self._listed(used & np.isnan(maxima)):
             message = (
                 f"No maximal effort was recorded for {raw}. That EMG is not normalised, and sets only when "

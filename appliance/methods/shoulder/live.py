@@ -9,6 +9,7 @@ import numpy as np
 from appliance.biomech.kalman import PoseFilter
 from appliance.biomech.posing import STRAY_M
 from appliance.methods.result import Estimate
+from appliance.methods.shoulder.assumptions import leans_oddly
 from appliance.methods.shoulder.checks import GOOD_FIT_M, plausible
 from appliance.methods.shoulder.inputs import Inputs
 from appliance.methods.shoulder.person import Person
@@ -116,7 +117,8 @@ class Live:
         seen = np.isfinite(rows[..., 0]).sum(axis=0) > 0
         self._fitted_to = seen | self._fitted_to if self._person else seen
         self._person, self._fitted_s = self._inputs.fit(rows), time_s
-        self._filter, self._plausible = self._person.new_filter(), plausible(self._person)
+        self._filter = self._person.new_filter()
+        self._plausible = plausible(self._person) and not leans_oddly(self._inputs, self._person)
         if self._person.scaled:
             self._filter.start(time_s, self._person.scaled.poses[-1])
 

@@ -36,16 +36,16 @@ class MarkerInput:
         self._template, self.count = template, len(template.marker_names)
         known = [name.upper() for name in (*template.marker_names, *SCAPULA_LANDMARKS)]
         self._cluster_names = [name for name in cluster_mm or CLUSTER_MM if name.upper() not in known]
-        self._wanted = [*template.marker_names, *self._cluster_names]
+        self.names = [*template.marker_names, *self._cluster_names]
         self.cluster = self._given_cluster(cluster_mm) if given and cluster_mm else None
-        self._names: tuple[str, ...] | None = None
+        self._recorded: tuple[str, ...] | None = None
         self._sources, self._targets = list[int](), list[int]()
 
     def rows(self, names: tuple[str, ...], positions_m: Array) -> Array:
         """For (..., markers, 3) with these names."""
-        if names != self._names:
+        if names != self._recorded:
             self._match(names)
-        rows = np.full((*positions_m.shape[:-2], len(self._wanted), 3), np.nan)
+        rows = np.full((*positions_m.shape[:-2], len(self.names), 3), np.nan)
         rows[..., self._targets, :] = positions_m[..., self._sources, :]
         rows[~(np.abs(rows) < 1e4).all(axis=-1)] = np.nan
         return rows
@@ -62,7 +62,12 @@ class MarkerInput:
     def require(self, enough: bool) -> None:
         """Refuse names that could never give a pose."""
         if not enough:
-            raise InputError(f"Too few of the markers have the model's names. {self._unknown()}")
+            markers = enumerate(self._template.model.markers)
+            absent = ", ".join(m.name for k, m in markers if k not in self._targets and not m.optional)
+            raise InputError(
+                f"The markers cannot place the chest and the arm without {absent or 'more of them'}. "
+                f"{self._unknown()}"
+            )
 
     def notices(self, rows: Array) -> list[Notice]:
         markers, seen = self._template.model.markers, np.isfinite(rows[..., 0]).sum(axis=0)
@@ -82,18 +87,26 @@ class MarkerInput:
         return [Notice("markers_absent", message, doubt=bool(in_part))]
 
     def _match(self, names: tuple[str, ...]) -> None:
-        by_key = {name.rpartition(":")[2].strip().casefold(): index for index, name in enumerate(names)}
-        found = [names.index(name) if name in names else by_key.get(name.casefold()) for name in self._wanted]
-        self._names, self._sources = names, [index for index in found if index is not None]
+        keys = [name.rpartition(":")[2].strip().casefold() for name in names]
+        for wanted in self.names:
+            alike = [name for name, key in zip(names, keys, strict=True) if key == wanted.casefold()]
+            if alike[1:] and wanted not in names:
+                raise InputError(
+                    f"Both '{alike[0]}' and '{alike[1]}' could be the model's {wanted}. "
+                    "Give the right one that name, with `rename` in the trial's input."
+                )
+        by_key = {key: index for index, key in enumerate(keys)}
+        found = [names.index(name) if name in names else by_key.get(name.casefold()) for name in self.names]
+        self._recorded, self._sources = names, [index for index in found if index is not None]
         self._targets = [target for target, index in enumerate(found) if index is not None]
-        lacking = [name for name, index in zip(self._wanted, found, strict=True) if index is None]
+        lacking = [name for name, index in zip(self.names, found, strict=True) if index is None]
         if self.cluster and (lost := [name for name in lacking if name in self._cluster_names]):
             raise InputError(
                 f"[shoulder.cluster_mm]: no marker is called '{lost[0]}'. {name_choices(lost[0], names)}"
             )
 
     def _unknown(self) -> str:
-        unknown = [name for index, name in enumerate(self._names or ()) if index not in self._sources]
+        unknown = [name for index, name in enumerate(self._recorded or ()) if index not in self._sources]
         valid = self._template.marker_names
         if not unknown:
             return f"The model's markers are: {', '.join(valid)}."

@@ -7,17 +7,13 @@ import numpy as np
 from appliance.errors import NotMeasurableError
 from appliance.methods.base import Method, Setup
 from appliance.methods.result import Estimate, Points, Result
-from appliance.methods.shoulder import checks, final, outcome
+from appliance.methods.shoulder import assumptions, checks, final, mix_ups, outcome
 from appliance.methods.shoulder.inputs import Inputs
 from appliance.methods.shoulder.live import Live
-from appliance.methods.shoulder.person import Person
 from appliance.methods.shoulder.settings import ShoulderSettings
 from appliance.methods.shoulder.visibility import ARM
 from appliance.samples import Array, ChannelSample, MarkerSample, Reading
 from appliance.signals.filters import centred_average
-
-_ANY_DOUBT, _CLEARLY_BETTER = 7.0, 0.6
-"""The misfit from which the other side is tried, and the share of it that convicts."""
 
 
 class Mechanics(Method):
@@ -53,7 +49,7 @@ class Mechanics(Method):
         averaged = centred_average(rows, inputs.setup.settings.moving_average_frames)
         chosen = final.scaling_rows(inputs, markers.time_s, averaged)
         person = inputs.fit(chosen)
-        self._require_side(person, chosen)
+        mix_ups.require_side(inputs, person, chosen)
         motion = final.follow(inputs, person, markers.time_s, averaged)
         checks.require_fit(person, motion)
         if not motion.known[motion.time_s >= inputs.emg.exercise_from_s, ARM].any():
@@ -64,13 +60,15 @@ class Mechanics(Method):
         tables = outcome.tables(inputs, person, motion, effort)
         measures = outcome.measures(inputs, motion, effort, tables["clinical_angles"])
         warnings = (
+            *mix_ups.swap_notices(inputs, person, chosen),
+            *mix_ups.trade_notices(inputs, markers.time_s, rows),
             *checks.fit_notices(person, motion),
             *checks.coverage_notices(inputs, person, motion, effort.torques),
             *outcome.residual_notices(measures),
-            *inputs.emg.notices(),
+            *inputs.emg.notices(motion.time_s[motion.known[:, ARM]]),
             *inputs.markers.notices(rows),
-            *checks.still_notices(inputs, chosen),
-            *checks.assumption_notices(inputs, person),
+            *assumptions.still_notices(inputs, chosen),
+            *assumptions.assumption_notices(inputs, person),
         )
         return Result(
             outcome.headline(inputs.template.anatomy.side, measures),
@@ -103,19 +101,3 @@ class Mechanics(Method):
         ]
         names = (*markers.names, *(template.marker_names[k] for k in added))
         return Points(markers.time_s, names, np.concatenate([markers.positions_m, frames[:, added]], axis=1))
-
-    def _require_side(self, person: Person, rows: Array) -> None:
-        setup, side = self._inputs.setup, self._inputs.template.anatomy.side
-        if not (person.template.built_in and person.scaled and person.scaled.misfit > _ANY_DOUBT):
-            return
-        other = "left" if side == "right" else "right"
-        mirror = Inputs(replace(setup, subject=setup.subject.model_copy(update={"side": other}))).fit(rows)
-        if (
-            mirror.scaled
-            and checks.plausible(mirror)
-            and mirror.scaled.misfit < _CLEARLY_BETTER * person.scaled.misfit
-        ):
-            raise NotMeasurableError(
-                "other_side",
-                f"The markers are those of a {other} arm, but the side is {side}. Correct the side.",
-            )

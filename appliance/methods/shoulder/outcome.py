@@ -54,10 +54,9 @@ def measures(inputs: Inputs, motion: Motion, effort: Effort, angles: Table) -> d
             extent = float(np.nanmax(values) - np.nanmin(values))
             found[f"{name}_range"] = Measure(extent, "deg", label=f"{words}, range")
     template = inputs.template
-    for joint, body in zip(
-        ("shoulder", "elbow"), (template.anatomy.humerus, *template.anatomy.forearm), strict=False
-    ):
-        columns = [template.joints.index(k) for k in template.own_coordinates(body) if k in template.joints]
+    for joint, bodies in (("shoulder", template.anatomy.shoulder), ("elbow", template.anatomy.forearm[:1])):
+        own = template.own_coordinates(*bodies)
+        columns = [template.joints.index(k) for k in own if k in template.joints]
         if np.isfinite(effort.torques[:, columns]).any():
             peak = float(np.nanmax(np.abs(effort.torques[:, columns])))
             found[f"peak_{joint}_torque"] = Measure(peak, "N m", label=f"{joint.title()} torque, peak")

@@ -38,6 +38,10 @@ class Person:
     scapula: Literal["measured", "cluster", "unseen"]
     """With `cluster`, its movement is measured, but from the model's own resting place."""
     vertical: Literal["known", "model", "trunk"]
+    turn_seen: bool
+    """Otherwise the chest's turn is inferred from the collarbone."""
+    lean: float
+    """The trunk's usual angle from the vertical."""
     model_from_world: Array
     """To the ground of the model's file."""
     noise_m: float
@@ -67,8 +71,8 @@ def fit_person(
         template, frames, setup.z_up, "markers" in setup.inputs.values()
     )
 
-    poser = template.poser(Skeleton(model, muscles=False), "scaling", seen, carried)
-
+    turn_seen = template.shows_turn(frames) or not template.moves_trunk.any()
+    poser = template.poser(Skeleton(model, muscles=False), "scaling", seen, carried, turn_seen)
     poses, scaled = _first_poses(poser, frames, template.trunk), None
     if settings.scale:
         scaled = scale(poser, anatomy, _sizes(setup), frames, poses)
@@ -81,16 +85,26 @@ def fit_person(
         cluster = _cluster_on(skeleton, template, poses[shows_cluster], rows[shows_cluster, markers.count :])
     return Person(
         template,
-        template.poser(skeleton, "tracking", seen or carried, carried),
+        template.poser(skeleton, "tracking", seen or carried, carried, turn_seen),
         EffortSolver(skeleton, template.joints, template.moves_girdle, anatomy.hand, settings.passive_force),
         ClinicalAngles(model, anatomy),
         scaled,
         cluster,
         "measured" if seen else "cluster" if carried else "unseen",
         vertical,
+        turn_seen,
+        _lean(skeleton, anatomy.thorax, poses) if template.moves_trunk.any() else 0.0,
         model_from_world,
         _NOISE_M["depth_camera" if "depth_camera" in setup.inputs.values() else "markers"],
     )
+
+
+def _lean(skeleton: Skeleton, thorax: str, poses: Array) -> float:
+    up, cosines = -unit(skeleton.model.world_from_ground[:3, :3] @ skeleton.model.gravity), []
+    for q in poses:
+        skeleton.pose(q)
+        cosines.append(skeleton.rotation(thorax)[:, 1] @ up)
+    return float(np.arccos(np.clip(np.median(cosines), -1, 1)))
 
 
 def _sizes(setup: Setup[ShoulderSettings]) -> Sizes:
@@ -141,7 +155,8 @@ def _weighed(setup: Setup[ShoulderSettings], template: Template, scaled: Scaled)
     arm_kg = sum(scaled.model.body(name).mass_kg for name in (anatomy.humerus, *anatomy.forearm))
     if subject.mass_kg and arm_kg:
         return with_mass_times(scaled.model, subject.mass_kg * _ARM_SHARE[subject.sex] / arm_kg)
-    size = np.mean([scaled.factors[name][1] for name in (anatomy.thorax, anatomy.humerus, anatomy.hand)])
+    bodies = [name for name in (anatomy.thorax, anatomy.humerus, anatomy.hand) if name in scaled.factors]
+    size = np.mean([scaled.factors[name][1] for name in bodies])
     return with_mass_times(scaled.model, float(size) ** 2)
 
 

@@ -21,6 +21,9 @@ class ShoulderSettings(TrackingSettings):
         1, ge=1, le=60, description="Average the markers over this many frames. The paper uses 14."
     )
     held_mass_kg: float = Field(0.0, ge=0, le=50, description="A mass held in the measured hand throughout.")
+    upright: bool = Field(
+        True, description="Whether the person sits or stands, and is not lying or bent over."
+    )
     passive_force: bool = Field(True, description="Whether stretched muscles pull without being active.")
     emg: dict[str, str] = Field(
         default_factory=dict, description="Each muscle or muscle group, and the EMG channel that records it."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from appliance.biomech.anatomy import SCAPULA_LANDMARKS, find_anatomy
+from appliance.biomech.anatomy import SCAPULA_LANDMARKS, find_anatomy, with_arms_muscles
 from appliance.biomech.model import BodyModel
 from appliance.biomech.posing import Habit, Poser
 from appliance.biomech.reshaping import mirrored
@@ -15,6 +15,7 @@ from appliance.samples import Array
 _FAINT_M, _TRUNK_M = 0.001, 0.00003
 _GIRDLE_M = {"scaling": 0.017, "tracking": 0.008}
 _UNSEEN_SCAPULA_M = 0.05
+_WIDE_M = 0.02
 _CLUSTER_WEIGHT = 0.25
 """A landmark that the cluster carries has about twice a skin marker's noise."""
 _JERKS = {"slide": 3.0, "trunk": 30.0, "girdle": 200.0, "arm": 2000.0}
@@ -27,6 +28,7 @@ class Template:
             raise InputError('The shoulder method needs the side. Add side = "left" or "right" to [subject].')
         model = mirrored(model) if self.built_in and side == "left" else model
         self.anatomy = anatomy = find_anatomy(model, side)
+        model = with_arms_muscles(model, anatomy)
         self.root = free_root(model, anatomy.thorax)
         self.model = self.root.released(model) if self.root else model
         self.marker_names = [marker.name for marker in model.markers]
@@ -39,6 +41,7 @@ class Template:
         self.drivers = {body.name: skeleton.drivers(body.name) for body in model.bodies}
         self.moves_trunk = skeleton.drivers(anatomy.thorax)
         self.moves_girdle = skeleton.drivers(model.body(anatomy.humerus).parent) & ~self.moves_trunk
+        self.moves_girdle[self.own_coordinates(*anatomy.shoulder)] = False
         self.moves_arm = np.any([self.drivers[b] for b in (anatomy.humerus, *anatomy.forearm)], axis=0)
         self.joints: list[int] = np.flatnonzero(self.moves_arm & ~self.moves_trunk).tolist()
         """The coordinates of the shoulder and the arm, whose torques the muscles give."""
@@ -49,14 +52,22 @@ class Template:
     def markers_on(self, *bodies: str | None) -> list[int]:
         return [index for index, marker in enumerate(self.model.markers) if marker.body in bodies]
 
-    def own_coordinates(self, body: str | None) -> list[int]:
-        """The free coordinates of the joint above the body."""
-        if body is None:
-            return []
-        above = self.drivers.get(self.model.body(body).parent, np.zeros_like(self.moves_arm))
-        return np.flatnonzero(self.drivers[body] & ~above).tolist()
+    def shows_turn(self, frames: Array) -> bool:
+        """Whether the chest's own markers mostly lie off one line, so that they fix its turn."""
+        on_chest = self.markers_on(self.anatomy.thorax)
+        seen = np.isfinite(frames[:, on_chest, 0]).mean(axis=0) > 0.5
+        places = np.array([self.model.markers[k].at_m for k in np.array(on_chest, int)[seen]])
+        return len(places) > 2 and bool(np.linalg.svdvals(places - places.mean(axis=0))[1] > _WIDE_M)
 
-    def poser(self, skeleton: Skeleton, stage: str, scapula_seen: bool, cluster: bool) -> Poser:
+    def own_coordinates(self, *bodies: str | None) -> list[int]:
+        """The free coordinates that move the joints above these bodies, though others may follow them too."""
+        model = self.model
+        names = {model.chain(axis.law)[0] for b in model.bodies if b.name in bodies for axis in b.axes}
+        return [index for index, name in enumerate(self.skeleton.names) if name in names]
+
+    def poser(
+        self, skeleton: Skeleton, stage: str, scapula_seen: bool, cluster: bool, turn_seen: bool = True
+    ) -> Poser:
         """A user's model is tracked as OpenSim would: by its markers alone, where they suffice."""
         levers: Array = np.where(self.moves_trunk, _TRUNK_M, _FAINT_M)
         if stage == "scaling" or self.built_in or not scapula_seen:
@@ -65,6 +76,11 @@ class Template:
             levers[[k for k in self.own_coordinates(self.anatomy.scapula) if self.moves_girdle[k]]] = (
                 _UNSEEN_SCAPULA_M
             )
+        if self.built_in and not turn_seen:
+            # With a weaker habit, skin that slides over the collarbone's end would turn the whole chest.
+            own, usual = (m.body("scapula").parent_from_joint[:3, 3] for m in (skeleton.model, self.model))
+            size = np.linalg.norm(own) / np.linalg.norm(usual)
+            levers[skeleton.names.index("clavicle_protraction")] = size * _GIRDLE_M["scaling"]
         rows = np.diag(levers)
         for name, (lead, ratio) in self.model.rhythm.items():
             index = skeleton.names.index(name)

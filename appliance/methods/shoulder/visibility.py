@@ -14,7 +14,7 @@ Flags: TypeAlias = NDArray[np.bool_]
 TRUNK, SCAPULA, ARM, FOREARM = PARTS = range(4)
 _LIMB_GAP_S, _TRUNK_GAP_S = 0.25, 1.0
 """How long a hidden part's movement can be foreseen."""
-_TALL_M = 0.08
+_TALL_M, _DEEP_M = 0.08, 0.12
 
 
 class Visibility:
@@ -33,7 +33,12 @@ class Visibility:
             heights = {k: markers[k].at_m[1] for k in template.markers_on(anatomy.thorax)}
             low = [k for k, height in heights.items() if height < max(heights.values()) - _TALL_M]
             high = [k for k in template.trunk if k not in low + scapula]
-            needs += [(TRUNK, template.trunk, 3), (TRUNK, low, 1), (TRUNK, high, 2)]
+            # Its turn needs a second high one, or low ones on both the front and the back.
+            depths = {k: markers[k].at_m[0] for k in heights}
+            back = [k for k in low if depths[k] < max(depths.values()) - _DEEP_M]
+            front = [k for k in low if k not in back]
+            needs += [(TRUNK, template.trunk, 3), (TRUNK, low, 1), (TRUNK, high, 1)]
+            needs += [(TRUNK, high + back, 2), (TRUNK, high + front, 2)]
         count = len(template.moves_arm)
         for column in range(count):
             moved = [

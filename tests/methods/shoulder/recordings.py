@@ -9,6 +9,7 @@ from appliance.formats import body_model
 from appliance.formats.marker_file import read_markers
 from appliance.formats.table import read_table
 from appliance.methods.base import Setup
+from appliance.methods.result import Points
 from appliance.methods.shoulder.mechanics import Mechanics
 from appliance.methods.shoulder.settings import ShoulderSettings
 from appliance.samples import MarkerSample
@@ -36,6 +37,16 @@ def built_in_lift():
     setup, samples = lift()
     settings = setup.settings.model_copy(update={"scale": True, "model": None})
     return replace(setup, settings=settings, resources={"model": body_model.load(None)}), samples
+
+
+def lift_without(*absent, rename=None):
+    """The built-in model's result from the lift's other markers, at 20 Hz."""
+    setup, samples = built_in_lift()
+    markers = [sample for sample in samples if isinstance(sample, MarkerSample)][::5]
+    names = tuple(f"no {n}" if n in absent else (rename or {}).get(n, n) for n in markers[0].names)
+    setup = replace(setup, inputs={"markers": "markers"}, settings=ShoulderSettings())
+    time_s, positions_m = np.array([m.time_s for m in markers]), np.array([m.positions_m for m in markers])
+    return Mechanics(setup).finish(Points(time_s, names, positions_m))
 
 
 def arm26_errors():
