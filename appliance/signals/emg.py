@@ -16,6 +16,28 @@ _FIRST_SAMPLES, _MOST_WAITING = 32, 256
 _STALE_S = 0.1
 _SILENT_V, _FLAT_SHARE = 1e-6, 0.1
 _AT_RAIL, _CLIPPED_SHARE, _CLIPPED_LEAST = 0.999, 0.002, 10
+_MAINS_HZ, _HUM_WINDOW_S, _HUM_SHARE = np.array([[50.0], [60.0]]), 0.2, 0.8
+
+
+class _Hum:
+    """The share of each channel's power that lies at a mains frequency, as under a loose electrode."""
+
+    def __init__(self, channels: int) -> None:
+        self._phasors, self._count = np.zeros((2, channels), complex), 0
+        self._window_from_s = -np.inf
+        self._hum, self._all = np.zeros((2, channels)), np.zeros(channels)
+
+    def add(self, time_s: Array, volts: Array) -> None:
+        self._window_from_s = self._window_from_s if self._count else time_s[0]
+        self._phasors += np.exp(2j * np.pi * _MAINS_HZ * time_s) @ volts
+        self._count += len(time_s)
+        self._all += (volts**2).sum(axis=0)
+        if time_s[-1] - self._window_from_s >= _HUM_WINDOW_S:
+            self._hum += 2 * np.abs(self._phasors) ** 2 / self._count
+            self._phasors[:], self._count = 0, 0
+
+    def dominates(self) -> np.ndarray:
+        return self._hum.max(axis=0) > _HUM_SHARE * self._all
 
 
 class Envelopes:
@@ -33,7 +55,7 @@ class Envelopes:
         self._last_s = -np.inf
         self._level, self._highest = np.full(channels, np.nan), np.zeros(channels)
         self._offset = np.full(channels, np.nan)
-        self._flat = np.zeros(channels)
+        self._flat, self._hum = np.zeros(channels), _Hum(channels)
         self._rails, self._at_rails = np.full((2, channels), -np.inf), np.zeros((2, channels))
 
     def add(self, time_s: float, volts: Array) -> None:
@@ -70,9 +92,10 @@ class Envelopes:
         """For each channel: `dead`, `saturated`, or nothing."""
         self._work()
         dead = (self._highest < _SILENT_V) | (self._flat > _FLAT_SHARE * self._samples)
+        dead |= (humming := self._hum.dominates())
         clipped = self._at_rails.sum(axis=0) > max(_CLIPPED_SHARE * self._samples, _CLIPPED_LEAST)
         return np.where(
-            clipped & (self._highest >= _SILENT_V), "saturated", np.where(dead, "dead", "")
+            clipped & ~humming & (self._highest >= _SILENT_V), "saturated", np.where(dead, "dead", "")
         ).tolist()
 
     def _kept(self) -> tuple[Array, Array]:
@@ -102,6 +125,7 @@ class Envelopes:
         self._offset = np.where(np.isfinite(self._offset), self._offset, first)
         centred = np.where(known, raw - self._offset, 0)
         passed, self._band_state = self._signal.sosfilt(self._band, centred, axis=0, zi=self._band_state)
+        self._hum.add(time_s, passed)
         shape = -1, self._bin, self._channels
         rectified = np.abs(passed).reshape(shape).mean(axis=1)
         smooth, self._low_state = self._signal.sosfilt(self._low, rectified, axis=0, zi=self._low_state)

@@ -47,3 +47,9 @@ def test_dead_and_saturated_channels_are_told_from_quiet_ones():
     volts[:, 6] = (volts[:, 6] / 20 / 1e-6).round() * 1e-6
     volts[1000:1040, 7] = np.nan
     assert fed(volts, 1000, 33).faults() == ["", "dead", "dead", "dead", "saturated", "saturated", "", ""]
+
+
+@pytest.mark.parametrize("asking_every", [None, 33])
+def test_mains_hum_alone_is_a_dead_channel(asking_every):
+    hum = np.sin(2 * np.pi * np.outer(np.arange(3000) / 1000, [49.9, 60.1, 50]))
+    assert fed(noise(3000, 3) + hum * [1e-3, 1e-3, 1e-4], 1000, asking_every).faults() == ["dead", "dead", ""]
