@@ -17,8 +17,11 @@ PROGRAM = [
     """
 from appliance.cli import main
 from appliance.runtime.assessment.run import Assessment
-begin = Assessment.__init__
-Assessment.__init__ = lambda self, *a: begin(self, *a) or print("origin", self.feed.captured_at(0), flush=True)
+finish = Assessment.finish
+def tell_and_finish(self, notices):
+    print("origin", self.feed.captured_at(0), flush=True)
+    return finish(self, notices)
+Assessment.finish = tell_and_finish
 main()
 """,
 ]
@@ -43,8 +46,10 @@ def film(bench, scene):
 
 
 def effort_inputs(bench):
+    """EMG in Trigno's packets of 13.5 ms, and a force that is sent sample by sample at 100 Hz."""
     emg = Trigno(lambda time_s: (1e-4 * math.sin(500 * time_s),), slots=(3,))
     pedal = LslOutlet(lambda _: [0, 0, 5], dict.fromkeys(("Fx", "Fy", "Fz"), "N"), "Force")
+    pedal.burst_s = 1 / pedal.rate_hz
     return {"emg": bench.enter_context(emg).address, "load": bench.enter_context(pedal).address}
 
 
