@@ -17,7 +17,7 @@ from appliance.runtime.redaction import redact_text
 from appliance.update.probation import find_fault, notes_for_trial
 from appliance.update.release import LATEST, this_platform
 from appliance.update.settings import Update, UpdateSettings
-from appliance.update.slots import SLOT_VARIABLE, Slots
+from appliance.update.slots import SLOT_VARIABLE, Slots, drop_kept_files
 
 _log = logging.getLogger(__name__)
 
@@ -63,6 +63,8 @@ class Updater:
         self._trial = state["trial"] if state["trial"] and state["trial"]["slot"] == slot.name else None
         if self._trial:
             self._holding.enter_context(box.hold("it is testing an update"))
+        elif not state["trial"]:
+            drop_kept_files(box.data_dir)
         last = self._trial or state["failed"] or {}
         phase = "testing" if self._trial else "fell_back" if last else "idle"
         self._report(phase, **{key: last.get(key) for key in _ABOUT})
@@ -110,6 +112,7 @@ class Updater:
             _log.error("Falling back from release %s. %s", trial["version"], fault)
             return self._box.shut_down()
         signal.alarm(0)
+        drop_kept_files(self._box.data_dir)
         self._holding.close()
         _log.info("Release %s passed its self-test, and stays", trial["version"])
         return self._report("idle")

@@ -17,7 +17,7 @@ _SCENES: dict[str, tuple[dict[str, Any], float]] = {
     "centre": ({"swings": 3, "rate_hz": 10, "body": False}, 5),
     "arm": ({"repetitions": 1, "guided": False, "size": (320, 240), "frame_rate_hz": 15}, 15),
     "leg": ({}, 15),
-    "spine": ({"repetitions": 1, "frame_rate_hz": 4}, 15),
+    "spine": ({"repetitions": 1, "repetition_s": 1.0, "range_deg": 15}, 15),
     "shoulder": ({"duration_s": 4.0, "rate_hz": 15}, 15),
 }
 

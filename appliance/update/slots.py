@@ -64,7 +64,7 @@ class Slots:
 
     def switch(self, data: Path, notes: dict[str, Any]) -> None:
         """Put the idle slot on trial from the next start. `notes` are for the release that is tried."""
-        shutil.rmtree(data / _KEPT, ignore_errors=True)
+        drop_kept_files(data)
         (data / _KEPT).mkdir(mode=0o700)
         for path in data.glob("*.json"):
             write_durably(data / _KEPT / path.name, path.read_bytes(), 0o600)
@@ -76,7 +76,6 @@ class Slots:
     def confirm(self) -> None:
         state = self.read()
         self.write({**state, "active": state["trial"]["slot"], "trial": None, "failed": None})
-        _drop_kept_files(state["trial"])
 
     def reject(self, reason: str) -> None:
         """Have the next start fall back."""
@@ -103,11 +102,15 @@ class Slots:
         failed = {"reason": f"It did not come up in {MOST_STARTS} starts.", **trial}
         self.write({**state, "trial": None, "failed": failed})
         (self.folder / trial["slot"] / MANIFEST).unlink(missing_ok=True)
-        _drop_kept_files(trial)
 
 
 def ordered(version: str) -> tuple[int, ...]:
     return tuple(map(int, version.split(".")))
+
+
+def drop_kept_files(data: Path) -> None:
+    """They may name a person, so they must not outlast the trial."""
+    shutil.rmtree(data / _KEPT, ignore_errors=True)
 
 
 def kinebox_command(slot: Path, *arguments: str) -> list[str]:
@@ -155,11 +158,6 @@ def _undo_conversions(data: Path) -> None:
                 write_durably(path, (data / _KEPT / path.name).read_bytes(), 0o600)
             else:
                 path.unlink()
-
-
-def _drop_kept_files(trial: dict[str, Any]) -> None:
-    if "data" in trial:
-        shutil.rmtree(Path(trial["data"]) / _KEPT, ignore_errors=True)
 
 
 def main(software: str, *arguments: str) -> None:

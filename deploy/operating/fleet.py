@@ -20,6 +20,7 @@ from appliance.settings import parse_settings
 _TOPICS = ("availability", "link", "state", "health", "response/update")
 _SETTLED_AFTER_S = 1.0
 _RETRY_S = 1.0
+_ACKNOWLEDGE_WITHIN_S = 30.0
 
 
 @dataclass
@@ -100,6 +101,12 @@ class Fleet:
     def request(self, box: str, verb: str, **keys: object) -> None:
         self._connection.publish(f"kinebox/{box}/request/{verb}", json.dumps(keys), 1)
 
+    def forget(self, box: str) -> None:
+        """Have the broker drop the messages that it keeps of a box."""
+        for topic in _TOPICS:
+            self._connection.publish(f"kinebox/{box}/{topic}", "", 1, True)
+        self.listen(_ACKNOWLEDGE_WITHIN_S, lambda: not self._connection.unacknowledged)
+
     def close(self) -> None:
         self._connection.close(politely=True)
 
@@ -118,6 +125,9 @@ class Fleet:
         with contextlib.suppress(ValueError, RecursionError):
             _, name, topic = message.topic.split("/", 2)
             text = message.payload.decode()
+            if not text:
+                self.boxes.pop(name, None)
+                return
             record = self.boxes.setdefault(name, BoxRecord(name))
             if topic not in record.messages:
                 self._news_at = time.monotonic()

@@ -14,6 +14,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from appliance.errors import InputError
 from appliance.update.slots import write_durably
 from deploy import run_command
 from deploy.operating import broker as fleet_broker
@@ -110,6 +111,15 @@ def remove(folder: Folder, box: str) -> None:
     """End a box's access."""
     fleet_broker.expel(folder, box)
     print(_RELOAD)
+
+
+@app.command()
+def forget(box: str, config: ConfigOption = None, broker: BrokerOption = None) -> None:
+    """Take a box off the list. If it still runs, it returns."""
+    with contextlib.closing(Fleet(read_access(config, broker))) as fleet:
+        if box not in fleet.boxes:
+            raise InputError(f"The broker knows no box {box}. See `deploy/fleet list`.")
+        fleet.forget(box)
 
 
 if __name__ == "__main__":

@@ -91,6 +91,9 @@ def test_the_list_and_the_metrics_outlast_a_box_that_talks_nonsense(boxes, mosqu
     assert {'kinebox_up{box="cut"} 0', 'kinebox_info{box="odd",version="x\\"[2J",update=""} 1'} <= set(lines)
     table = deploy("fleet", "list", "--broker", mosquitto.url).stdout
     assert "2 of 3 online" in table and "[bold]" in table and "\x1b" not in table
+    assert deploy("fleet", "forget", "cut", "--broker", mosquitto.url).returncode == 0
+    fleet.listen(60, lambda: "cut" not in fleet.boxes)
+    assert set(fleet.boxes) == {"good", "odd"}
 
 
 @pytest.mark.parametrize(

@@ -97,6 +97,12 @@ def test_a_stick_that_stays_in_does_not_retry_a_failed_release(installed, shelf,
     assert not (slots.folder / "b").exists()
 
 
+def test_copies_left_by_an_interrupted_switch_are_erased(installed, tmp_path):
+    (kept := tmp_path / "box/data/before-update").mkdir(parents=True)
+    (kept / "programme.json").write_text("{}")
+    assert installed().data_dir == kept.parent and not kept.exists()
+
+
 def test_a_release_measures_nobody_until_it_has_passed(installed, try_this_version, slots, tmp_path):
     go = tmp_path / "go"
     try_this_version(f"import os, time\nwhile not os.path.exists({str(go)!r}): time.sleep(0.05)")

@@ -50,7 +50,7 @@ def test_a_fallback_undoes_conversions_and_keeps_other_changes(shelf, slots, dat
     (data / "programme.json").unlink()
     slots.reject("It failed.")
     assert launch(slots.folder, "--service") == "1.0.0"
-    assert {path.name: json.loads(path.read_text()) for path in data.iterdir()} == {
+    assert {path.name: json.loads(path.read_text()) for path in data.glob("*.json")} == {
         "settings.json": {"schema": 1, "changes": "old"},
         "store.json": {"schema": 1, "changed": True},
     }
