@@ -26,7 +26,7 @@ def report_html(
     return _template().render(
         summary=summary,
         spec=spec,
-        when=str(summary.get("started_at") or summary["created"])[:16].replace("T", " ") + " UTC",
+        when=_time_words(summary.get("started_at") or summary["created"]),
         verdict=QUALITY_WORDS[summary["quality"]],
         rows=list(_rows(summary, last)),
         last_date=last and visit_date(last),
@@ -43,6 +43,11 @@ def _template() -> jinja2.Template:
         loader=jinja2.PackageLoader(__package__, ""), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     return environment.get_template("report.html")
+
+
+def _time_words(moment: str) -> str:
+    """The box stamps its local time, and `analyse` UTC."""
+    return moment[:16].replace("T", " ") + (" UTC" if moment.endswith("+00:00") else "")
 
 
 def _rows(summary: Summary, last: Summary | None) -> Iterator[dict[str, str]]:
