@@ -1,5 +1,6 @@
 """The centre method with one camera and two printed markers."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,7 @@ from appliance.methods.centre.registration import register
 from appliance.methods.centre.settings import CentreSettings
 from appliance.methods.centre.vision.drawing import draw_still
 from appliance.methods.centre.vision.watcher import Watcher
-from appliance.methods.result import Estimate, Result
+from appliance.methods.result import Estimate, Notice, Result
 from appliance.samples import Array, Detections, Frame, Reading
 
 LIMITS = Limits(doubtful_m=0.004, loose_m=0.004, slip_m=0.002)
@@ -28,6 +29,7 @@ _LEAST_NOISE_PX = 0.03
 _SCALE_SD = 0.003
 """Of every range, as a share: a printer and a lens calibration are each about this good."""
 _LEAST_AREA_PX = 25.0
+_EXCHANGED_VARIANCES = 9.0
 
 
 class CameraMethod(Method):
@@ -78,7 +80,8 @@ class CameraMethod(Method):
         segments: tuple[Segment, Segment] = fixed, moving
         findings = find_joint(time_s, segments, self._anchor, LIMITS, self._settings.fit == "sphere")
         sight = findings.fit.joint.centres_at(findings.fit.poses)[:, 0].mean(axis=0)
-        findings = replace(findings, fit=facing(findings.fit, -sight))
+        notices = (*findings.notices, *_exchange_notices(findings.fit))
+        findings = replace(findings, fit=facing(findings.fit, -sight), notices=notices)
         scaled = replace(findings, fit=_with_scale_error(findings.fit, sight))
         result = joint_result(time_s, segments, scaled, self._world_from_camera, self._setup.z_up)
         return self._registered(result, findings)
@@ -116,6 +119,9 @@ class CameraMethod(Method):
             raise NotMeasurableError(
                 "image_mirrored", "The picture is a mirror image. Turn off the camera's mirroring."
             )
+        if len(self._time_s) < LEAST_FRAMES:
+            message = f"The recording has only {len(self._time_s)} frames. Record five whole swings."
+            raise NotMeasurableError("too_short", message)
         settings = self._settings
         names = (f"FIXED marker (id {settings.fixed_id})", f"MOVING marker (id {settings.moving_id})")
         missing = " or the ".join(name for name, found in zip(names, seen, strict=True) if not found)
@@ -129,7 +135,7 @@ class CameraMethod(Method):
             "marker_missing",
             f"The camera saw too little of the {missing}. "
             "Keep both markers in view and well lit, with their white "
-            f"borders uncovered, and use markers of the dictionary {settings.dictionary}.{hint}",
+            f"borders uncovered. If they are not of {settings.dictionary}, set centre.dictionary.{hint}",
         )
 
     def _registered(self, result: Result, findings: Findings) -> Result:
@@ -152,6 +158,16 @@ class CameraMethod(Method):
         )
         markers = self._camera.distort(self._points[self._still_row])
         return replace(result, images={"still": draw_still(self._watcher.still, markers, hinge_px, caption)})
+
+
+def _exchange_notices(fit: JointFit) -> Iterator[Notice]:
+    fixed, moving = fit.poses[..., :3, :3].var(axis=0).sum(axis=(1, 2))
+    if fixed > _EXCHANGED_VARIANCES * moving:
+        yield Notice(
+            "markers_exchanged",
+            "The FIXED marker swung, and the MOVING one stayed. Exchange them, or exchange centre.fixed_id "
+            "and centre.moving_id.",
+        )
 
 
 def _with_scale_error(fit: JointFit, sight: Array) -> JointFit:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from appliance.geometry.rotations import unit
+from appliance.geometry.rotations import angle_between, unit
 from appliance.methods.centre.fitting.adjustment import tangents
 from appliance.methods.centre.fitting.skin import Skin, fit_skin
 from appliance.methods.centre.fitting.solving import JointFit
@@ -18,12 +18,16 @@ _RANGE_SD = 0.005
 """Of the sticker's range against the markers', as a share: a label never lies quite as the model does."""
 _READING_SD_M = 0.0001
 _SKIN_FROM_CENTRE_M = (-0.03, 0.14)
+_SKIN_FROM_MARKER_M = 0.04
+"""Along the axis. The skin over the joint and the moving marker lie on the same side of one limb."""
+_HARMLESS_SHIFT_M = 0.002
 _MOST_OBLIQUE_RAD = np.radians(30)
 
 _NO_STICKER = Notice(
     "no_sticker",
     "No grid sticker was seen, so the hinge's place is only drawn on the picture. To get it in millimetres, "
-    "put the sticker from `kinebox print` over the joint. If it is there, bring the camera closer.",
+    "put the sticker from `kinebox print` over the joint. "
+    "If it is there, bring the camera closer, or dim the light on it.",
     doubt=False,
 )
 _CREASED = Notice(
@@ -37,7 +41,7 @@ _MISSED = Notice(
 _WRONG_SIZE = Notice(
     "sizes_disagree",
     "The sticker and the markers disagree on how far away the joint is. Check the rulers on both printed "
-    "sheets, and that centre.marker_mm is the side of the black square.",
+    "sheets, that centre.marker_mm is the side of the black square, and that the limb is not held out.",
 )
 _OBLIQUE = Notice(
     "camera_oblique",
@@ -75,8 +79,13 @@ def register(
     centre, axis = fit.joint.centres_at(pose)[0], fit.joint.axes_at(pose)[0]
     spread_m = 2 * np.sqrt(fit.joint.axes[0] @ fit.covariance[:3, :3] @ fit.joint.axes[0])
     low_m, high_m = _SKIN_FROM_CENTRE_M
-    notices = [] if low_m - spread_m < (first.point - centre) @ axis < high_m + spread_m else [_WRONG_SIZE]
-    notices += [_OBLIQUE] if -axis @ unit(centre) < np.cos(_MOST_OBLIQUE_RAD) else []
+    oblique_rad = float(angle_between(-axis, centre))
+    # A wrong size moves the markers along the line of sight, and an oblique axis across the sticker.
+    apart_m = abs((first.point - pose[1, :3, 3]) @ axis)
+    misplaced = apart_m > _SKIN_FROM_MARKER_M and apart_m * np.tan(oblique_rad) > _HARMLESS_SHIFT_M
+    possible = low_m - spread_m < (first.point - centre) @ axis < high_m + spread_m
+    notices = [_WRONG_SIZE] if misplaced or not possible else []
+    notices += [_OBLIQUE] if oblique_rad > _MOST_OBLIQUE_RAD else []
     return GridPlace(
         np.mean([place.mm for place in places], axis=0), first.covariance_mm2, first.point
     ), notices

@@ -9,7 +9,7 @@ from appliance.methods.centre.settings import CentreSettings
 from appliance.methods.centre.vision.sticker import StickerFinder
 from appliance.methods.centre.vision.tracker import MarkerTracker
 from appliance.runtime.pipeline import measure
-from tests.methods.centre.scenes import codes, rendered, run, with_samples, with_settings
+from tests.methods.centre.scenes import codes, from_corners, rendered, run, with_samples, with_settings
 from tests.methods.centre.scoring import grid_error_mm, off_axis_mm, varied_scene
 from tests.support import cut_short
 
@@ -84,13 +84,35 @@ def test_a_wrong_id_is_answered_with_the_one_seen():
     assert "It did see id 1" in result.headline
 
 
-def test_a_mirroring_camera_is_named():
-    recording = cut_short(rendered(sticker=False).recording, 1)
+@pytest.mark.parametrize("dictionary", ["4X4_50", "ARUCO_ORIGINAL"])
+def test_a_mirroring_camera_is_named(dictionary):
+    recording = cut_short(rendered(sticker=False, dictionary=dictionary).recording, 1)
     frames = [replace(frame, image=frame.image[:, ::-1].copy()) for frame in recording.samples()]
     assert codes(measure(with_samples(recording, frames)).result) == {"image_mirrored"}
 
 
 def test_a_wrong_marker_size_is_noticed_from_the_sticker():
-    result = measure(with_settings(rendered().recording, marker_mm=40)).result
-    assert result.quality != "good"
-    assert "sizes_disagree" in codes(result)
+    recording = rendered(1).recording
+    detected = with_samples(recording, run(recording)[2])
+    for marker_mm in (29, 36, 40):
+        result = measure(with_settings(detected, marker_mm=marker_mm)).result
+        assert result.quality != "good"
+        assert "sizes_disagree" in codes(result)
+
+
+@pytest.mark.parametrize("gain", [1.4, 1.8, 2.4])
+def test_markers_whose_white_is_burnt_out_are_found(gain):
+    scene = rendered(1, sticker=False)
+    image = np.clip(gain * next(scene.recording.samples()).image, 0, 255).astype(np.uint8)
+    corners = MarkerTracker("4X4_50", (0, 1)).track(image, 0)
+    assert np.abs(corners - scene.facts["corners_px"][0]).max() < 0.5
+
+
+def test_markers_worn_on_each_others_place_are_named():
+    recording = from_corners().recording
+    exchanged = [replace(s, values={"corners": s.values["corners"][::-1]}) for s in recording.samples()]
+    assert codes(measure(with_samples(recording, exchanged)).result) == {"markers_exchanged"}
+
+
+def test_a_clip_of_a_few_frames_is_called_too_short():
+    assert codes(measure(cut_short(from_corners().recording, 1)).result) == {"too_short"}

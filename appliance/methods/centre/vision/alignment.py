@@ -22,6 +22,7 @@ _MARGIN_SAMPLES = 3
 _BLURS_CELLS = 0.11 * 1.35 ** np.arange(6)
 _PREFILTER_CELLS = 0.08
 _MAX_STEPS = 15
+_PATIENT_STEPS = 5
 _SETTLED_CELLS = 0.002
 _MAX_TRAVEL_CELLS = 2.0
 _MAX_CELL_MISFIT = 0.2
@@ -66,8 +67,8 @@ class PatternAligner:
 
     def _settle(self, light: cv2.typing.MatLike, guess: Array, cell_px: float) -> Array | None:
         image_from_marker = homography_from_corners(guess)
-        corners, blur, sharpening = guess, (3, 3), True
-        for _ in range(_MAX_STEPS):
+        corners, blur, sharpening, moved = guess, (3, 3), True, np.zeros((4, 2))
+        for step in range(_MAX_STEPS):
             template, patch = _template(*self._marker, blur), self._patch(light, image_from_marker)
             weights = template.solver @ patch
             if not weights[_CONTRAST] > _MIN_CONTRAST:
@@ -75,7 +76,13 @@ class PatternAligner:
             change = np.append(weights[_WARP] / weights[_CONTRAST], 0).reshape(3, 3)
             image_from_marker = image_from_marker @ (np.eye(3) - change)
             before, corners = corners, apply_homography(image_from_marker, SQUARE)
-            moved_cells = np.abs(corners - before).max() / cell_px
+            moved_before, moved = moved, corners - before
+            if sharpening and step >= _PATIENT_STEPS and np.sum(moved * moved_before) < 0:
+                # An image sharper than the template makes each step overshoot, to and fro without end.
+                corners, sharpening = before + moved / 2, False
+                image_from_marker, blur = homography_from_corners(corners), self._blur_seen(blur, weights)
+                continue
+            moved_cells = np.abs(moved).max() / cell_px
             if not np.abs(corners - guess).max() < _MAX_TRAVEL_CELLS * cell_px:
                 return None
             if not sharpening and moved_cells < _SETTLED_CELLS:

@@ -90,6 +90,7 @@ class MarkerTracker:
         found = self._search.find(grey)
         wanted = {track.marker_id for track in self._tracks}
         self.other_ids = sorted(found.keys() - wanted)
-        if not wanted & found.keys() and all(track.seen_s == -math.inf for track in self._tracks):
+        # A marker may be its own mirror image, so one being found proves nothing.
+        if any(track.seen_s == -math.inf and track.marker_id not in found for track in self._tracks):
             self.mirrored = wanted <= self._search.find(np.ascontiguousarray(grey[:, ::-1])).keys()
         return found
