@@ -10,7 +10,7 @@ import numpy as np
 
 from appliance.geometry.rotations import unit
 from appliance.methods.spine.lattice import Lattice
-from appliance.methods.spine.ribbon import fit_ribbon
+from appliance.methods.spine.ribbon import cross, fit_ribbon
 from appliance.samples import Array
 
 TURNS = ("flexion", "side_bend", "twist")
@@ -53,8 +53,8 @@ def measure_curves(lattice: Lattice, points: Array, lumbar_share: float) -> Curv
 def _bends_deg(centres: Array, leftwards: Array) -> Array:
     """(times, rows - 2, 3): how each stretch between two rows is turned from the one below it."""
     up = unit(centres[:, :-1] - centres[:, 1:])
-    forward = unit(np.cross(leftwards[:, :-1] + leftwards[:, 1:], up))
-    axes = np.stack([np.cross(up, forward), forward, up], axis=2)
+    forward = unit(cross(leftwards[:, :-1] + leftwards[:, 1:], up))
+    axes = np.stack([cross(up, forward), forward, up], axis=2)
     upper, lower = axes[:, :-1], axes[:, 1:]
-    sines = np.einsum("trki,tri->trk", lower, np.cross(lower, upper).sum(axis=2) / 2)
+    sines = np.einsum("trki,tri->trk", lower, cross(lower, upper).sum(axis=2) / 2)
     return np.degrees(np.arcsin(sines.clip(-1, 1)))

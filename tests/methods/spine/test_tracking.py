@@ -71,6 +71,11 @@ def test_frames_are_paired_by_time(keeps):
     assert errors_mm(result.points, scene.truth).max() < 1.5
 
 
+def test_a_pause_of_all_cameras_does_not_split_the_next_moment():
+    result, _ = run(as_blobs(brief(cameras=4), keeps=lambda _, t: not 0.8 < t < 1.3))
+    assert (result.tables["holes"].columns["r12d0_views"] == 4).all()
+
+
 def test_cameras_that_never_run_together_are_reported():
     result, _ = run(as_blobs(brief(cameras=2), keeps=lambda role, t: t < 0.5 if role == "cam1" else t > 1))
     assert set(warnings(result)) == {"no_common_frames"}
