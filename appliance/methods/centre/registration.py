@@ -18,7 +18,7 @@ _RANGE_SD = 0.005
 """Of the sticker's range against the markers', as a share: a label never lies quite as the model does."""
 _READING_SD_M = 0.0001
 _SKIN_FROM_CENTRE_M = (-0.03, 0.14)
-_SKIN_FROM_MARKER_M = 0.04
+_SKIN_FROM_MARKER_M = 0.045
 """Along the axis. The skin over the joint and the moving marker lie on the same side of one limb."""
 _HARMLESS_SHIFT_M = 0.002
 _MOST_OBLIQUE_RAD = np.radians(30)

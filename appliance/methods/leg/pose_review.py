@@ -52,7 +52,7 @@ def check_order(segments: Array, squat_row: int) -> Iterator[Notice]:
         (angle_between(later[:, :, 2], up) < SAME_POSE_RAD).all(axis=1) for up in (later[0, :, 2], _UPRIGHT)
     )
     knee_deg = joint_angles_deg(np.eye(3), later[:, 0], later[:, 1], is_left=False)[:, -1]
-    squats_again = squatting[np.argmin(squatting) :]
+    squats_again = np.asarray(squatting)[np.argmin(squatting) :]
     if knee_deg.max() < knee_deg[0] + _BEYOND_SQUAT_DEG and squats_again.sum() >= standing.sum():
         yield Notice(
             "poses_may_be_reversed",
