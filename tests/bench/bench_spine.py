@@ -117,7 +117,7 @@ def cost_figures():
 
     yield Figure("Time with 8 cameras", seconds(8) / seconds(2), "x", "simulated", "2 cameras", at_most=4)
     short, long = (as_blobs(brief(repetitions=n, repetition_s=2.2)) for n in (2, 23))
-    growth = cpu_seconds(lambda: run(long)) / cpu_seconds(lambda: run(short), repeats=2)
+    growth = cpu_seconds(lambda: run(long)) / np.mean([cpu_seconds(lambda: run(short)) for _ in range(5)])
     yield Figure("Time for 10 times the length", growth, "x", "simulated", at_most=12)
 
 

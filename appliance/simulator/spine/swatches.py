@@ -121,7 +121,7 @@ def _photograph(rng: Generator, picture: Picture) -> NDArray[np.uint8]:
     lit = cv2.GaussianBlur(lit, (5, 5), rng.uniform(0.25, 0.9))
     if rng.random() < 0.25:
         lit = cv2.blur(lit, (3, 1) if rng.random() < 0.5 else (1, 3))
-    lit += min(rng.exponential(0.008), 0.03) * rng.standard_normal(lit.shape, dtype=np.float32)
+    lit = lit + min(rng.exponential(0.008), 0.03) * rng.standard_normal(lit.shape, dtype=np.float32)
     image = np.clip(lit * 255, 0, 255).astype(np.uint8)
     if rng.random() < 0.5:
         packed = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(55, 98))])[1]

@@ -63,8 +63,8 @@ def _spots(levels: Image, rise: float, dot_px: float) -> Array:
     # Only the rim is weighted, so that shading inside a hole does not pull its centre.
     values = levels.ravel()[pixels].astype(float)
     weights = np.minimum((values - threshold.ravel()[pixels]) / span.ravel()[pixels], 0.3)
-    centres = np.column_stack([np.bincount(spot, weights * axis) for axis in (x, y)])
-    centres = centres / np.bincount(spot, weights)[:, None]
+    sums = np.column_stack([np.bincount(spot, weights * axis) for axis in (x, y)])
+    centres = sums / np.bincount(spot, weights)[:, None]
     dx, dy = x - centres[spot, 0], y - centres[spot, 1]
     xx, xy, yy, level = (np.bincount(spot, term) / area for term in (dx * dx, dx * dy, dy * dy, values))
     rims = centres[:, None] + _outlines(xx, xy, yy)
