@@ -18,6 +18,7 @@ _BORDER_COLUMNS = 4
 _SPARE_ROWS = 4
 """The border, the cursor, and a second line for the prompt."""
 _LEAST_TEXT_COLUMNS, _LEAST_TEXT_ROWS = 48, 3
+_LABEL_COLUMNS = 24
 _MAX_ANGLES = 8
 _BAR_CELLS = 18
 _BAR_DEG = 180.0
@@ -66,7 +67,7 @@ def _led(look: Look, now_s: float) -> Text:
 
 def _grid(rows: list[tuple[str, str]]) -> Table:
     grid = Table.grid(padding=(0, 2))
-    grid.add_column(style="dim", no_wrap=True)
+    grid.add_column(style="dim", no_wrap=True, max_width=_LABEL_COLUMNS)
     for label, text in rows:
         grid.add_row(Text(printable(label)), Text(printable(text)))
     return grid
@@ -78,12 +79,12 @@ def _rows(messages: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Prompt", state["prompt"]
     if state["problem"]:
         yield "Problem", state["problem"]
-    yield from ((device["name"][:20], device["problem"]) for device in state["devices"] if device["problem"])
+    yield from ((device["name"], device["problem"]) for device in state["devices"] if device["problem"])
     if (running := state["assessment"]) and live and live["assessment"] == running["id"]:
         counted = live["count"]["angle"]
         angles = sorted(live["angles_deg"].items(), key=lambda entry: entry[0] != counted)
         for name, angle in angles[:_MAX_ANGLES]:
-            yield name.replace("_", " ").capitalize()[:20], _bar(angle)
+            yield name.replace("_", " ").capitalize(), _bar(angle)
         yield "Repetitions", count_text(live["count"])
         yield "Method", f"{running['method']}, tracking {_TRACKING[live['quality']]}"
     elif last := state["last_result"]:

@@ -54,8 +54,9 @@ class BoxView:
 
     def lose_broker(self) -> None:
         """What was last heard must not pass for the present."""
-        for box in self._boxes:
-            self.show(box, "availability", "unknown, since the broker is lost")
+        for box, messages in self._boxes.items():
+            if messages.get("availability", "online") == "online":
+                self.show(box, "availability", "unknown, since the broker is lost")
 
     def _render(self) -> RenderableType:
         boxes = sorted(

@@ -120,6 +120,10 @@ def test_watch_follows_a_box_and_outlives_rubbish(mosquitto, listen, start_box, 
     listener.publish("kinebox/other/availability", "\x1b[2J")
     box.request("start", {"method": "leg"})
     wait_for(lambda: re.search(r"test: result \(\w+\)\. The right knee", output.read_text()), "the result")
+    mosquitto.stop()
+    wait_for(lambda: "test: unknown" in output.read_text(), "the loss of the broker")
+    mosquitto.start()
+    wait_for(lambda: output.read_text().count("test: online") >= 2, "its return")
     watcher.send_signal(signal.SIGINT)
     assert watcher.wait(PATIENCE_S) == 0
     assert "Repetitions: 2" in output.read_text() and "\x1b" not in output.read_text()
