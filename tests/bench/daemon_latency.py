@@ -32,6 +32,7 @@ EFFORT = {"emg": {"deltoid_anterior": "EMG3"}, "emg_max_mv": {"deltoid_anterior"
 _ANGLE = "elbow_flexion"
 _LAGS_S = np.arange(-0.05, 0.1, 0.0005)
 _LEAST_SHARE_OF_FRAMES = 0.9
+_LEAST_FOR_A_LAG = 30
 
 
 def film(bench, scene):
@@ -82,6 +83,8 @@ def measure_shoulder(bench, daemon, clinic, camera, scene, settings):
 
 def _lag_s(lives, folder):
     """The shift that best lays the live angle on the final one, which is filtered without lag."""
+    if len(lives) < _LEAST_FOR_A_LAG:
+        return math.nan
     final = np.genfromtxt(folder / "clinical_angles.csv", delimiter=",", names=True)
     time_s = np.array([live["time_s"] for live in lives])
     angle = np.array([live["angles_deg"][_ANGLE] for live in lives], float)

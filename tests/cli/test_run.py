@@ -1,6 +1,7 @@
 """`kinebox run` as its own process, against a real Mosquitto."""
 
 import json
+import os
 import re
 import signal
 import subprocess
@@ -120,7 +121,7 @@ def test_watch_follows_a_box_and_outlives_rubbish(mosquitto, listen, start_box, 
     listener.publish("kinebox/other/availability", "\x1b[2J")
     box.request("start", {"method": "leg"})
     wait_for(lambda: re.search(r"test: result \(\w+\)\. The right knee", output.read_text()), "the result")
-    mosquitto.stop()
+    os.kill(mosquitto.pid, signal.SIGKILL)
     wait_for(lambda: "test: unknown" in output.read_text(), "the loss of the broker")
     mosquitto.start()
     wait_for(lambda: output.read_text().count("test: online") >= 2, "its return")
