@@ -17,7 +17,7 @@ OPTIONS = {
     "centre": lambda times: {"swings": 3 * times, "period_s": 1.6, "body": False, "sticker": False},
     "arm": lambda times: {"repetitions": 3 * times, "repetition_s": 2, "guided": False},
     "leg": lambda times: {"duration_s": 18.5 * times},
-    "spine": lambda times: {"duration_s": 2 * times},
+    "spine": lambda times: {"repetitions": times, "repetition_s": 2.5, "cameras": 2},
     "shoulder": lambda times: {"duration_s": 4 * times},
 }
 

@@ -17,14 +17,14 @@ def released():
     return json.loads(Path(__file__).with_name("surface.json").read_text())
 
 
-def commands():
+def commands(group=None, prefix=""):
     """Each command's arguments in their order, then its flags."""
-    group = typer.main.get_command(build_app())
-    return {
-        name: [word for p in command.params for word in (*p.opts, *p.secondary_opts)]
-        for name, command in sorted(group.commands.items())
-        if not command.hidden
-    }
+    found = {}
+    for name, command in sorted((group or typer.main.get_command(build_app())).commands.items()):
+        found[prefix + name] = [word for p in command.params for word in (*p.opts, *p.secondary_opts)]
+        if hasattr(command, "commands"):
+            found |= commands(command, f"{prefix}{name} ")
+    return found
 
 
 def trial_keys():

@@ -7,6 +7,7 @@ import pytest
 
 from appliance.formats.trial_writer import TrialWriter
 from appliance.methods import METHOD_NAMES, method_spec
+from appliance.runtime.analysis import _RESULT_FILES
 from appliance.runtime.pipeline import Pipeline, measure
 from appliance.runtime.results import write_result
 from appliance.simulator.scene import simulate
@@ -65,6 +66,12 @@ def test_the_demos_result_is_good_and_keeps_its_released_names(demo):
         promised["measures"].items() <= {name: m["unit"] for name, m in summary["measures"].items()}.items()
     )
     assert set(promised["files"]) <= {path.name for path in folder.iterdir()}
+
+
+def test_analyse_knows_every_file_that_it_must_clear(demo):
+    _, folder = demo
+    written = {path.name for path in folder.iterdir() if path.suffix not in (".jsonl", ".toml", ".html")}
+    assert written <= set(_RESULT_FILES)
 
 
 def test_a_recording_that_ends_at_once_gives_no_numbers(demo, tmp_path):

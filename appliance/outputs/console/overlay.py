@@ -30,7 +30,7 @@ def annotated_jpeg(frame: Frame, setup: Setup[Any] | None, estimate: Estimate | 
                 continue
             x, y = round(pixel[0] / step), round(pixel[1] / step)
             if estimate.quality == "good":
-                cv2.circle(image, (x, y), radius, colour, 1 if radius == 3 else 2, cv2.LINE_AA)
+                cv2.circle(image, (x, y), radius, colour, 1 if len(pixels) > _MOST_LABELS else 2, cv2.LINE_AA)
             else:
                 cv2.drawMarker(image, (x, y), colour, cv2.MARKER_TILTED_CROSS, 2 * radius, 2)
             if len(pixels) <= _MOST_LABELS:

@@ -52,7 +52,10 @@ class _Axis:
 def _axis(values: Array, start: float, end: float, least_span: float, margin: float = 0.06) -> _Axis:
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     half = max((high - low) * (0.5 + margin), least_span / 2, 1e-3)
-    return _Axis((low + high) / 2 - half, (low + high) / 2 + half, start, end)
+    bottom = (low + high) / 2 - half
+    if low >= 0 and half == least_span / 2:  # A distance has no use for a negative axis.
+        bottom = max(bottom, 0)
+    return _Axis(bottom, bottom + 2 * half, start, end)
 
 
 def line_chart(title: str, x_label: str, x: Array, lines: Mapping[str, Array], least_span: float) -> Chart:

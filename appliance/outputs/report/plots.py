@@ -7,7 +7,7 @@ import numpy as np
 from appliance.methods.clinical_measures import angle_table
 from appliance.methods.result import Result, Table
 from appliance.outputs.report.charts import Chart, bar_chart, line_chart, visit_chart
-from appliance.outputs.report.wording import unit_sign
+from appliance.outputs.report.wording import column_words, unit_sign
 from appliance.runtime.visits import Summary, same_measure, visit_date
 
 _MOST_LINES = 4
@@ -63,6 +63,6 @@ def _over_time(
         if name.endswith(ending) and "residual" not in name and np.isfinite(values).any()
     }
     names = sorted(columns, key=lambda name: np.nanmin(columns[name]) - np.nanmax(columns[name]))
-    lines = {labels.get(name, name.replace("_", " ")): columns[name] for name in names[:_MOST_LINES]}
+    lines = {labels.get(name, column_words(name)): columns[name] for name in names[:_MOST_LINES]}
     if lines:
         yield line_chart(title, "Time (s)", table.time_s - table.time_s[0], lines, least_span)

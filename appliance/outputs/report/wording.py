@@ -10,6 +10,44 @@ QUALITY_WORDS = {
     "failed": "Nothing could be measured.",
 }
 _UNIT_SIGNS = {"deg": "°", "deg/s": "°/s", "%": "%", "Nm": " N m", "": "", "1": "", "count": "", "ratio": ""}
+_MUSCLES = {
+    "DELT1": "front deltoid",
+    "DELT2": "middle deltoid",
+    "DELT3": "rear deltoid",
+    "TRP": "trapezius",
+    "SRA": "serratus anterior",
+    "RMN": "rhomboid minor",
+    "RMJ": "rhomboid major",
+    "LVS": "levator scapulae",
+    "PMN": "pectoralis minor",
+    "PECM": "pectoralis major",
+    "SUPSP": "supraspinatus",
+    "INFSP": "infraspinatus",
+    "SUBSC": "subscapularis",
+    "TMIN": "teres minor",
+    "TMAJ": "teres major",
+    "LAT": "latissimus dorsi",
+    "CORB": "coracobrachialis",
+    "TRIlong": "triceps, long head",
+    "TRIlat": "triceps, lateral head",
+    "TRImed": "triceps, medial head",
+    "BIClong": "biceps, long head",
+    "BICshort": "biceps, short head",
+    "ANC": "anconeus",
+    "SUP": "supinator",
+    "BRA": "brachialis",
+    "BRD": "brachioradialis",
+    "PT": "pronator teres",
+    "PQ": "pronator quadratus",
+}
+
+
+def column_words(name: str) -> str:
+    """A column's name without its unit, with the usual abbreviations of muscles spelt out."""
+    whole = name.rstrip("0123456789")
+    if name not in _MUSCLES and whole in _MUSCLES:
+        return f"{_MUSCLES[whole]}, part {name.removeprefix(whole)}"
+    return _MUSCLES.get(name, name.replace("_", " "))
 
 
 def measure_text(measure: Mapping[str, Any]) -> str:

@@ -1,6 +1,6 @@
 import pytest
 
-from appliance.outputs.report.wording import measure_text
+from appliance.outputs.report.wording import column_words, measure_text
 from appliance.runtime.analysis import analyse_trial
 from tests.harness.trials import LEG_TOML, write_leg_trial
 
@@ -48,3 +48,8 @@ def test_earlier_visits_give_the_trend_and_the_other_side(tmp_path):
 )
 def test_a_figure_has_the_digits_that_it_deserves(measure, text):
     assert measure_text(measure) == text
+
+
+def test_muscles_are_named_in_a_therapists_words():
+    words = [column_words(name) for name in ("DELT1", "TRP2", "my_own")]
+    assert words == ["front deltoid", "trapezius, part 2", "my own"]
