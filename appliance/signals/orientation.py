@@ -31,7 +31,8 @@ class OrientationFilter:
     arbitrary, and drifts with what is left of the gyro's bias.
     """
 
-    def __init__(self, use_magnetometer: bool = True) -> None:
+    def __init__(self, use_magnetometer: bool = True, correction_step_s: float = _CORRECTION_STEP_S) -> None:
+        self._correction_step_s = correction_step_s
         self._compass = Compass() if use_magnetometer else None
         self._bias = GyroBias(GRAVITY_SMOOTHING_S)
         self._rest = RestDetector()
@@ -84,7 +85,7 @@ class OrientationFilter:
         self._block.append((*self._inertial_from_sensor, *readings))
         if sample.mag is not None and self._compass is not None and self._inertial_field is None:
             self._inertial_field = matrix_from_quat(np.array(self._inertial_from_sensor)) @ sample.mag
-        if sample.time_s - self._corrected_s >= _CORRECTION_STEP_S:
+        if sample.time_s - self._corrected_s >= self._correction_step_s:
             self._correct(sample.time_s - self._corrected_s)
             self._corrected_s = sample.time_s
         self._quat = np.array(_product(self._earth_from_inertial, self._inertial_from_sensor))
@@ -94,7 +95,7 @@ class OrientationFilter:
         self._gravity, self._rest = LowPass(GRAVITY_SMOOTHING_S), RestDetector()
         self._block.clear()
         self._inertial_field = None
-        self._corrected_s = time_s - 2 * _CORRECTION_STEP_S
+        self._corrected_s = time_s - 2 * self._correction_step_s
 
     def _correct(self, step_s: float) -> None:
         block = np.array(self._block)

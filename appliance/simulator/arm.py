@@ -35,6 +35,7 @@ def simulate(
     exercise: Exercise = "shoulder_flexion",
     repetition_s: float = 3.0,
     trunk_lean_mm: float = 0,
+    upright_repetitions: int = 0,
     guided: bool = True,
     side: Literal["left", "right"] = "right",
     camera_deg: float = 40,
@@ -51,12 +52,13 @@ def simulate(
 
     The person then first makes the prompted movements, and the world is the camera's frame.
     `camera_deg` is how far round the camera stands from straight ahead, on the side of the arm.
+    The trunk leans once the `upright_repetitions` are done.
     Unless `rendered`, the camera gives detections in place of images, which is far cheaper.
     """
     random = np.random.default_rng(seed)
     upper_arm_mm, forearm_mm = (round(random.uniform(*span)) for span in ((260, 310), (235, 275)))
     subject = Subject(side=side, upper_arm_mm=upper_arm_mm, forearm_mm=forearm_mm)
-    person = (side == "left", upper_arm_mm / 1000, forearm_mm / 1000, _SHOULDER)
+    person = (side == "left", upper_arm_mm / 1000, forearm_mm / 1000, _SHOULDER, upright_repetitions)
     motion = ArmMotion(exercise, repetitions, range_deg, repetition_s, trunk_lean_mm / 1000, guided, *person)
     bearing_deg = camera_deg if side == "left" else -camera_deg
     camera = _camera(math.radians(bearing_deg), size)

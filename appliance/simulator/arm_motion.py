@@ -50,6 +50,8 @@ class ArmMotion:
     forearm_m: float
     shoulder: Array
     """(3,) where it starts."""
+    upright_repetitions: int = 0
+    """How many are done before the trunk begins to lean."""
 
     @property
     def exercise_from_s(self) -> float:
@@ -74,7 +76,8 @@ class ArmMotion:
     def lean(self, time_s: Array) -> Array:
         """(n, 3) the shoulder's displacement. The trunk joins in late in each effort, and always sways."""
         sway = _SWAY_M * np.sin(np.outer(time_s, [1.1, 0.7, 1.6])) * [1, 1, 0.5]
-        return sway + np.outer(self._effort(time_s) ** 2, [self.trunk_lean_m, 0, 0])
+        tired = time_s > self.exercise_from_s + self.upright_repetitions * self.repetition_s
+        return sway + np.outer(tired * self._effort(time_s) ** 2, [self.trunk_lean_m, 0, 0])
 
     def joints(self, time_s: Array) -> Array:
         """(n, 3, 3) the shoulder, elbow and wrist."""

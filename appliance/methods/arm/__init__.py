@@ -1,10 +1,11 @@
 """The arm, from an IMU on the wrist, a coloured band and one camera (after Tao and Hu 2008).
 
 `method` joins the parts. `band` and `sightings` follow the band, and `inertial` integrates the IMU.
-`model` and `priors` say how the two agree. `alignment`, `fitting` and `smoother` fit that model to
+`model`, `lean` and `priors` say how the two agree. `alignment`, `fitting` and `smoother` fit that model to
 a run of frames, and `kalman` carries a fit on: for `live` at each moment, and for `final`, which
-weighs rival `accounts` at the end. `guide` leads the guided start. `angles`, `checks` and `outcome`
-make the result. `paper` holds the published estimators. May import `signals` and `geometry`.
+weighs rival `accounts` at the end. `guide` leads the guided start. `angles`, `reaches`, `view`, `checks`
+and `outcome` make the result. `paper` holds the published estimators.
+May import `signals`, `geometry` and `clinical`.
 """
 
 from appliance.methods.arm.settings import ArmSettings
@@ -44,6 +45,11 @@ SPEC = MethodSpec(
         "exercise": Prompt("Do your exercise, with the band in view of the camera.", "Do your exercise"),
         "show_band": Prompt(
             "The camera cannot see the band. Bring your wrist into view.", "Show the wrist band"
+        ),
+        "move_camera": Prompt(
+            "From straight ahead, the camera cannot see you lean. Stop, stand it half way round to this "
+            "arm's side, and start again.",
+            "Stop. Move camera to the side",
         ),
         "check_sensor": Prompt(
             "The wrist sensor is silent. Check that it is switched on and charged.", "Check the wrist sensor"

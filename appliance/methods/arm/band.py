@@ -16,6 +16,7 @@ PIXEL, AREA, HUE, SATURATION, CAMSHIFT = slice(0, 2), 2, 3, 4, slice(5, 7)
 """The columns of a blob: its centroid, area in pixels, hue in degrees, saturation, and CamShift's centre."""
 
 _SEARCH_SIZE_PX = 320
+_STEPS_ACROSS_BAND = 3
 _DARKEST = 25
 _SMALLEST_AREA_PX = 12
 _AREA_OF_IMAGE = (4e-5, 0.03)
@@ -61,45 +62,50 @@ class Colour:
         """255 where an image in OpenCV's 8-bit HSV has this colour."""
         palest = 255 * self.saturation * (0.82 if _like_skin(self.hue_deg) else 0.58)
         low, high = (round((self.hue_deg + sign * self.spread_deg) / 2) % 180 for sign in (-1, 1))
-        spans = [(low, high)] if low <= high else [(low, 179), (0, high)]
-        masks = [cv2.inRange(hsv, (first, palest, _DARKEST), (last, 255, 255)) for first, last in spans]
-        return np.asarray(cv2.bitwise_or(masks[0], masks[-1]), dtype=np.uint8)
+        mask = cv2.inRange(hsv, (low, palest, _DARKEST), (high if low <= high else 179, 255, 255))
+        if low > high:
+            mask = cv2.bitwise_or(mask, cv2.inRange(hsv, (0, palest, _DARKEST), (high, 255, 255)))
+        return np.asarray(mask, dtype=np.uint8)
 
 
-def find_blobs(image: _Image, colour: Colour, expected_px: Array | None = None) -> Array:
-    """(blobs, 7): those nearest to `expected_px`, or without it those most like a band in size."""
+def find_blobs(image: _Image, colour: Colour, followed: Array | None = None) -> Array:
+    """(blobs, 7): those nearest to the blob last `followed`, or without it those most like a band in size."""
     step = max(1, max(image.shape[:2]) // _SEARCH_SIZE_PX)
+    if followed is not None:
+        step = min(max(step, int(math.sqrt(followed[AREA]) / _STEPS_ACROSS_BAND)), 2 * step)
     small = cv2.resize(image, None, fx=1 / step, fy=1 / step, interpolation=cv2.INTER_NEAREST)
     mask = colour.mask(_hsv(small))
     outlines = cv2.findContours(mask, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)[0]
     boxes = np.array([cv2.boundingRect(outline) for outline in outlines]).reshape(-1, 4)
     share = boxes[:, 2] * boxes[:, 3] / mask.size
-    if expected_px is None:
+    if followed is None:
         rank = np.abs(np.log(share / _USUAL_AREA_OF_IMAGE))
     else:
-        rank = np.linalg.norm(step * (boxes[:, :2] + boxes[:, 2:] / 2) - expected_px, axis=1)
+        rank = np.linalg.norm(step * (boxes[:, :2] + boxes[:, 2:] / 2) - followed[PIXEL], axis=1)
     order = np.argsort(rank, kind="stable")
     order = order[(share[order] >= _AREA_OF_IMAGE[0]) & (share[order] <= _AREA_OF_IMAGE[1])]
-    blobs = [_measure(image, colour, step * boxes[index], 2 * step) for index in order[:MOST_BLOBS]]
+    blobs = [
+        _measure(image, colour, (step * boxes[index]).tolist(), 2 * step) for index in order[:MOST_BLOBS]
+    ]
     return np.array(sorted({tuple(blob) for blob in blobs if blob})).reshape(-1, BLOB_COLUMNS)
 
 
-def _measure(image: _Image, colour: Colour, box: NDArray[np.int_], margin: int) -> list[float] | None:
+def _measure(image: _Image, colour: Colour, box: list[int], margin: int) -> list[float] | None:
     """The largest patch about `box`, at full resolution."""
-    left, top = (max(0, int(edge) - margin) for edge in box[:2])
+    left, top = (max(0, edge - margin) for edge in box[:2])
     hsv = _hsv(image[top : box[1] + box[3] + margin, left : box[0] + box[2] + margin])
     mask = colour.mask(hsv)
     count, labels, stats, centroids = cv2.connectedComponentsWithStats(mask)
     if count < 2:
         return None
-    largest = 1 + int(np.argmax(stats[1:, cv2.CC_STAT_AREA]))
+    largest = 1 + int(stats[1:, cv2.CC_STAT_AREA].argmax())
     inside = hsv[labels == largest]
     if len(inside) < _SMALLEST_AREA_PX:
         return None
-    hue_deg = colour.hue_deg + ((2.0 * inside[:, 0] - colour.hue_deg + 180) % 360 - 180).mean()
+    hue_deg = colour.hue_deg - 180 + ((2.0 * inside[:, 0] + (180 - colour.hue_deg)) % 360).sum() / len(inside)
     x, y = centroids[largest]
     shifted_x, shifted_y = _camshift(hsv, mask, stats[largest, :4].tolist())
-    saturation = inside[:, 1].mean() / 255
+    saturation = int(inside[:, 1].sum()) / len(inside) / 255
     return [left + x, top + y, len(inside), hue_deg % 360, saturation, left + shifted_x, top + shifted_y]
 
 

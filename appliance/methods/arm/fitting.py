@@ -12,14 +12,16 @@ from appliance.methods.arm.band import AREA
 from appliance.methods.arm.model import State
 from appliance.methods.arm.sightings import NO_BLOB, PLANE, Sightings
 from appliance.methods.arm.smoother import OUTLIER_SD, Fit, Window, smooth
-from appliance.samples import GRAVITY
+from appliance.samples import GRAVITY, Array
 
 LEAST_AGREEMENT = 0.6
 _RIVAL_AGREEMENT = 0.75
 """A second alignment is tried when it agrees at least this well, as a share of the best."""
 _SHORTEST_TRACK_S = 1.0
 _FIRST_ITERATIONS, _ITERATIONS = 4, 8
-_FEWEST_SIGHTINGS = 10
+_FEWEST_SIGHTINGS, _FEWEST_SCREENED = 10, 25
+_SCREENING_STEP_S = 0.11
+"""Rival starts are compared on frames about this far apart."""
 CLEARLY_LIKELIER = 15.0
 """A difference between the costs of two fits."""
 DOUBTFUL_STRAIN, _LARGEST_STRAIN = 1.0, 3.0
@@ -74,7 +76,7 @@ def fresh_starts(window: Window, alignments: list[Alignment]) -> list[State]:
         values = np.tile(np.nan_to_num(priors.constants(known, up, priors.USUAL)[0]), (len(rays), 1))
         values[:, model.GRAVITY_VECTOR], values[:, model.SHOULDER_START] = -GRAVITY * up, shoulder
         values[:, model.CLOCK] = alignment.clock_s
-        world_from_gyro = world_from_sensor @ np.linalg.inv(window.imu.gyro_from_sensor(imu_s))
+        world_from_gyro = world_from_sensor @ np.linalg.inv(window.imu.turned(imu_s)[0])
         for side in (-1, 1):
             values[:, model.POSITION] = known.camera.position + rays * (closest + side * half_chord)[:, None]
             values[:, model.VELOCITY] = np.gradient(values[:, model.POSITION], window.time_s, axis=0)
@@ -108,10 +110,23 @@ def best_fit(
     if alignments is None:
         alignments = plausible(Motion(window.imu, window.time_s).alignments(window.band, window.known))
     starts = fresh_starts(window, alignments) + ([] if start is None else [start])
-    best = likeliest(tried(window, state, priors.USUAL, _FIRST_ITERATIONS) for state in starts)
+    few = slice(None, None, max(1, round(_SCREENING_STEP_S / window.frame_step_s)))
+    if np.isfinite(window.band[few, 0]).sum() < _FEWEST_SCREENED:
+        few = slice(None)
+    thin = replace(window, time_s=window.time_s[few], band=window.band[few])
+    best = likeliest(tried(thin, state[few], priors.USUAL, _FIRST_ITERATIONS) for state in starts)
     if best is None:
         return None
-    return tried(with_nearest_blobs(best, sightings, frames), best.state, best.freedom)
+    state = _between_frames(best, window.time_s)
+    return tried(with_nearest_blobs(window, state, sightings, frames), state, best.freedom)
+
+
+def _between_frames(fit: Fit, time_s: Array) -> State:
+    """A fit's state at more frames than it has."""
+    before = fit.window.time_s.searchsorted(time_s, "right") - 1
+    values = fit.state.values[before]
+    values[:, model.POSITION] += values[:, model.VELOCITY] * (time_s - fit.window.time_s[before])[:, None]
+    return State(values, fit.state.world_from_gyro[before], fit.state.clock_s)
 
 
 def tried(window: Window, start: State, freedom: float, iterations: int = _ITERATIONS) -> Fit | None:
@@ -137,23 +152,24 @@ def with_likelier_shoulder(fit: Fit) -> Fit:
     # It may only have found a better path for the wrist, which the given shoulder allows too.
     values = free.state.values.copy()
     values[:, model.SHOULDER_START], values[:, model.SWAY], values[:, model.LEAN] = given, 0, 0
+    values[:, model.LEAN_NOW] = 0
     again = tried(fit.window, replace(free.state, values=values), fit.freedom)
     return free if again is None or free.cost < again.cost - CLEARLY_LIKELIER else again
 
 
-def with_nearest_blobs(fit: Fit, sightings: Sightings, frames: slice) -> Window:
-    """The fit's window, with the band taken afresh in each frame as the blob where the fit expects it."""
+def with_nearest_blobs(window: Window, state: State, sightings: Sightings, frames: slice) -> Window:
+    """The window, with the band taken afresh in each frame as the blob where the state expects it."""
     blobs, frame = sightings.flat(frames)
-    size = np.sqrt(fit.window.usual_area) / fit.window.known.camera.focal_px
-    distance = np.linalg.norm(blobs[:, PLANE] - fit.expected[frame, :2], axis=1) / size
-    distance += np.abs(np.log(blobs[:, AREA] / fit.window.usual_area)) / 4
+    size = np.sqrt(window.usual_area) / window.known.camera.focal_px
+    distance = np.linalg.norm(blobs[:, PLANE] - window.expect(state)[0][frame, :2], axis=1) / size
+    distance += np.abs(np.log(blobs[:, AREA] / window.usual_area)) / 4
     farthest_first = np.argsort(-distance, kind="stable")
     near = farthest_first[distance[farthest_first] < _GATE_SIZES]
     if not len(near):
-        return fit.window
-    band = np.tile(NO_BLOB, (len(fit.expected), 1))
+        return window
+    band = np.tile(NO_BLOB, (len(window.time_s), 1))
     band[frame[near]] = blobs[near]
-    return replace(fit.window, band=band)
+    return replace(window, band=band)
 
 
 def holds(fit: Fit) -> bool:

@@ -21,7 +21,10 @@ from appliance.signals.orientation_units import UnitCheck
 HOLDS_S = 0.025
 """A reading stands for this long beyond the first or the last sample."""
 _USUAL_STEP_S = 0.06
-_SUBSTEPS = np.linspace(0, 1, 5)
+_SUBSTEPS, _TRAPEZOIDS = np.linspace(0, 1, 5), np.array([1, 2, 2, 2, 1]) / 8
+_GAINS = slice(0, 3), slice(3, 6), slice(6, 9), 9
+_LEVELLING_STEP_S = 0.15
+"""The level frame serves only the coarse search and the guide, so it is corrected seldom."""
 _ROTATION, _VELOCITY, _TURN, _IMPULSE, _DOUBT = slice(0, 9), slice(9, 12), slice(12, 15), slice(15, 18), 18
 _INTEGRALS, _QUAT, _GYR, _ACC = slice(9, 19), slice(19, 23), slice(23, 26), slice(26, 29)
 
@@ -49,7 +52,7 @@ class InertialLog:
     def __init__(self, role: str) -> None:
         self._role = role
         self._units = UnitCheck(role)
-        self._filter = OrientationFilter(use_magnetometer=False)
+        self._filter = OrientationFilter(use_magnetometer=False, correction_step_s=_LEVELLING_STEP_S)
         self._times, self._rows = Rows(1), Rows(_ACC.stop)
         self._rates = np.zeros(9)
         self._starts_s: list[float] = []
@@ -80,7 +83,8 @@ class InertialLog:
         """Samples with a missing value, or out of order, are left out."""
         acc, gyr = self._readings(sample)
         step_s = sample.time_s - self.end_s
-        if step_s <= 0 or not math.isfinite(acc.sum() + gyr.sum()) or not acc.any():
+        forces = acc.tolist()
+        if step_s <= 0 or not math.isfinite(sum(forces + gyr.tolist())) or not any(forces):
             return
         raw = ImuSample(sample.role, sample.time_s, acc, gyr)
         self._units.update(raw)
@@ -95,24 +99,18 @@ class InertialLog:
         rates = np.concatenate([rotation @ acc, gyr, acc])
         if len(self):
             row[_VELOCITY.start : _IMPULSE.stop] += (rates + self._rates) * (step_s / 2)
-            row[_DOUBT] += step_s * min(step_s / LONGEST_STEP_S, 1) ** 2 * (step_s > _USUAL_STEP_S)
+            if step_s > _USUAL_STEP_S:
+                row[_DOUBT] += step_s * min(step_s / LONGEST_STEP_S, 1) ** 2
         row[_ROTATION], row[_QUAT] = rotation.ravel(), self._level_quat(raw, sample.quat)
         row[_GYR], row[_ACC] = gyr, acc
         self._rates = rates
         self._times.append(sample.time_s)
         self._rows.append(row)
 
-    def gyro_from_sensor(self, time_s: Array) -> Array:
-        """(n, 3, 3) at (n,) times on the IMU's clock."""
-        rotation = self._at(time_s, _ROTATION).reshape(-1, 3, 3)
-        for late in np.flatnonzero(time_s > self.end_s):  # The last rate of turn is held.
-            turn = self._rates[3:6] * min(time_s[late] - self.end_s, LONGEST_STEP_S)
-            rotation[late] = rotation[late] @ cv2.Rodrigues(turn)[0]
-        return rotation
-
-    def rate(self, time_s: Array) -> Array:
-        """(n, 3) the gyro's reading."""
-        return self._at(time_s, _GYR)
+    def turned(self, time_s: Array) -> tuple[Array, Array]:
+        """The (n, 3, 3) `gyro_from_sensor` and the gyro's (n, 3) reading, at (n,) rising times on its clock."""
+        rows = self._at(time_s, slice(_GYR.stop))
+        return self._rotations(time_s, rows), rows[:, _GYR]
 
     def level_from_sensor(self, time_s: Array) -> Array:
         """(n, 3, 3) with z up and any heading: the sensor's own orientation, else our filter's."""
@@ -128,26 +126,35 @@ class InertialLog:
         """The intervals between (n + 1,) times. Beyond the samples, the nearest readings are held."""
         duration_s = time_s[1:] - time_s[:-1]
         moments = time_s[:-1, None] + duration_s[:, None] * _SUBSTEPS
-        gained = self._at(moments, _INTEGRALS, extend=True)
-        gained = gained - gained[:, :1]
-        position = (gained[:, 1:, :3] + gained[:, :-1, :3]).sum(axis=1) * (
-            duration_s[:, None] * _SUBSTEPS[1] / 2
-        )
-        outside_s = duration_s - np.diff(time_s.clip(self.time_s[0] - HOLDS_S, self.end_s + HOLDS_S))
-        velocity, turn, impulse = gained[:, -1, :3], gained[:, -1, 3:6], gained[:, -1, 6:9]
-        middle = self.gyro_from_sensor(moments[:, len(_SUBSTEPS) // 2])
-        return Steps(
-            duration_s, middle, velocity, position, turn, impulse, gained[:, -1, 9] + outside_s.clip(0)
-        )
+        rows = self._at(moments, slice(_INTEGRALS.stop), extend=True)
+        gained = rows[:, :, _INTEGRALS] - rows[:, :1, _INTEGRALS]
+        position = _TRAPEZOIDS @ gained[:, :, :3] * duration_s[:, None]
+        velocity, turn, impulse, doubt_s = (gained[:, -1, part] for part in _GAINS)
+        first_s, centre = self.time_s[0], len(_SUBSTEPS) // 2
+        if time_s[0] < first_s or time_s[-1] > self.end_s:
+            inside_s = np.minimum(np.maximum(time_s, first_s - HOLDS_S), self.end_s + HOLDS_S)
+            doubt_s = doubt_s + np.maximum(duration_s - inside_s[1:] + inside_s[:-1], 0)
+            middle = self.turned(moments[:, centre])[0]
+        else:
+            middle = rows[:, centre, _ROTATION].reshape(-1, 3, 3)
+        return Steps(duration_s, middle, velocity, position, turn, impulse, doubt_s)
+
+    def _rotations(self, time_s: Array, rows: Array) -> Array:
+        """Beyond the last sample, its rate of turn is held."""
+        rotation = rows[:, _ROTATION].reshape(-1, 3, 3)
+        for late in range(time_s.searchsorted(self.end_s, "right"), len(time_s)):
+            turn = self._rates[3:6] * min(time_s[late] - self.end_s, LONGEST_STEP_S)
+            rotation[late] = rotation[late] @ cv2.Rodrigues(turn)[0]
+        return rotation
 
     def _at(self, time_s: Array, columns: slice, extend: bool = False) -> Array:
         times, rows = self.time_s, self._rows.values[:, columns]
-        after = np.minimum(np.maximum(times.searchsorted(time_s), 1), len(times) - 1)
-        share = (time_s - times[after - 1]) / (times[after] - times[after - 1])
-        before = rows[after - 1]
-        return before + (share if extend else np.minimum(np.maximum(share, 0), 1))[..., None] * (
-            rows[after] - before
-        )
+        before = times[1:-1].searchsorted(time_s)
+        start_s, start = times[before], rows[before]
+        share = (time_s - start_s) / (times[1:][before] - start_s)
+        if not extend:
+            share = np.minimum(np.maximum(share, 0), 1)
+        return start + share[..., None] * (rows[1:][before] - start)
 
     def _level_quat(self, raw: ImuSample, own: Array | None) -> Array:
         """Of the two equal quaternions, the one nearer the last, so that they can be interpolated."""

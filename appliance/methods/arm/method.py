@@ -18,6 +18,7 @@ from appliance.methods.arm.paper import PaperEstimator
 from appliance.methods.arm.settings import ArmSettings
 from appliance.methods.arm.sightings import Sightings
 from appliance.methods.arm.smoother import Fit
+from appliance.methods.arm.view import View
 from appliance.methods.base import Method, Setup
 from appliance.methods.result import Estimate, Quality, Result
 from appliance.samples import Array, Detections, Frame, ImuSample, Reading
@@ -36,15 +37,15 @@ class ArmMethod(Method):
         self._guide = Guide(needed=self._known.shoulder is None)
         self._live = LiveArm(self._known, self._imu, self._sightings, self._guide)
         self._colour = self._named_colour = Colour.named(self._settings.band)
-        self._band_px: Array | None = None
+        self._followed: Array | None = None
         self._blob_s = -math.inf
         self._forward: Array | None = None
-        self._angles = ArmAngles(self._known.left)
+        self._angles, self._view = ArmAngles(self._known.left), View(self._known.camera.position)
         self._published: tuple[Fit, PaperEstimator] | None = None
 
     def detect(self, frame: Frame) -> Detections:
         return Detections(
-            frame.role, frame.time_s, {"blobs": find_blobs(frame.image, self._colour, self._band_px)}
+            frame.role, frame.time_s, {"blobs": find_blobs(frame.image, self._colour, self._followed)}
         )
 
     def observe(self, reading: Reading) -> Estimate | None:
@@ -80,9 +81,9 @@ class ArmMethod(Method):
 
     def _follow_colour(self, time_s: float, pose: Pose | None) -> None:
         if pose is not None and np.isfinite(pose.band[0]):
-            self._colour, self._band_px = self._colour.following(pose.band), pose.band[PIXEL]
+            self._colour, self._followed = self._colour.following(pose.band), pose.band
         elif time_s - self._live.seen_s > _COLOUR_KEPT_S:
-            self._colour, self._band_px = self._named_colour, None
+            self._colour, self._followed = self._named_colour, None
 
     def _trouble(self, time_s: float, pose: Pose | None) -> str | None:
         """The prompt for what keeps the arm from being followed."""
@@ -106,6 +107,9 @@ class ArmMethod(Method):
         known, facing_deg, joints = self._known, self._settings.facing_deg, pose.joints
         if facing_deg is not None:
             self._forward = forward_from_setting(known, pose.shoulder_start, pose.up, facing_deg)
+        if not preparing and (fit := self._live.fit) is not None:
+            self._view.add(joints[2:] - fit.home, pose.shoulder_start, pose.up, fit.window.frame_step_s)
+            prompt = "move_camera" if prompt == "exercise" and self._view.head_on(self._forward) else prompt
         extra: dict[str, object] = {"sd_mm": dict(zip(POINT_NAMES, (1000 * pose.sd_m).tolist(), strict=True))}
         if not preparing:
             extra["trunk_displacement_mm"] = 1000 * float(np.linalg.norm(joints[0] - pose.shoulder_start))

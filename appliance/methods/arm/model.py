@@ -5,6 +5,7 @@ Each function takes n frames at once: all of them for the smoother, and one for 
 Jacobians have a column for each of the `MOVING` unknowns of a frame, then for each constant.
 """
 
+import math
 from dataclasses import dataclass
 
 import cv2
@@ -13,6 +14,7 @@ import numpy as np
 from appliance.geometry.camera import Camera
 from appliance.geometry.rotations import matrix_from_rotvec, skew
 from appliance.methods.arm.inertial import InertialLog, Steps
+from appliance.methods.arm.lean import lean_patterns
 from appliance.samples import Array
 
 POSITION, VELOCITY = slice(0, 3), slice(3, 6)
@@ -21,30 +23,31 @@ TURN = slice(6, 9)
 """A small turn of `State.world_from_gyro`. It is folded in at once, so its value stays zero."""
 SWAY = slice(9, 12)
 """The part of the shoulder's displacement that does not follow the reach."""
-MOVING = 12
+LEAN_NOW = 12
+"""Adds to the last weight of `LEAN`: a person leans more as they tire, and less when told to."""
+MOVING = 13
 
-GYR_BIAS, GYR_SCALE, ACC_BIAS, ACC_SCALE = slice(12, 15), slice(15, 18), slice(18, 21), slice(21, 24)
-GYR_DELAY = 24
+GYR_BIAS, GYR_SCALE, ACC_BIAS, ACC_SCALE = slice(13, 16), slice(16, 19), slice(19, 22), slice(22, 25)
+GYR_DELAY = 25
 """Seconds by which the gyro lags the accelerometer."""
-GRAVITY_VECTOR = slice(25, 28)
-CLOCK = 28
+GRAVITY_VECTOR = slice(26, 29)
+CLOCK = 29
 """What the IMU's clock reads when the camera's reads zero."""
-BAND_CENTRE = slice(29, 32)
+BAND_CENTRE = slice(30, 33)
 """In the sensor's frame."""
-BAND_BULGE = slice(32, 34)
+BAND_BULGE = slice(33, 35)
 """How far the visible half of the band lies from the forearm's axis, along the sensor's x and z."""
-FOREARM = slice(34, 37)
+FOREARM = slice(35, 38)
 """The elbow in the sensor's frame (eq. 1)."""
-UPPER_ARM = 37
-SHOULDER_START = slice(38, 41)
-LEAN = slice(41, 46)
+UPPER_ARM = 38
+SHOULDER_START = slice(39, 42)
+LEAN = slice(42, 47)
 """The weights of the `lean_patterns`."""
-SIZE = 46
+SIZE = 47
 
-SWAY_LASTS_S = 4.0
-_FULL_REACH_M = 0.5
+SWAY_LASTS_S, LEAN_LASTS_S = 4.0, 20.0
 _EYE, _UNCHANGED = np.eye(3), np.eye(MOVING)
-_ACROSS_FOREARM = [0, 2]
+_ACROSS_FOREARM = slice(0, 3, 2)
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,13 @@ class State:
         return State(values, _turns(change[:, TURN]) @ self.world_from_gyro, self.clock_s)
 
     @property
+    def lean(self) -> Array:
+        """(n, 5) the weights of the `lean_patterns` at each frame."""
+        weights = self.values[:, LEAN].copy()
+        weights[:, -1] += self.values[:, LEAN_NOW]
+        return weights
+
+    @property
     def wrist(self) -> Array:
         """(n, 3) at the moments of the frames."""
         return self.values[:, POSITION] + self.values[:, VELOCITY] * (
@@ -89,7 +99,7 @@ class Moments:
     @classmethod
     def at(cls, time_s: Array, state: State, imu: InertialLog, reach: Array) -> "Moments":
         gyro_s = time_s + state.values[0, CLOCK] + state.values[0, GYR_DELAY]
-        return cls(imu.gyro_from_sensor(gyro_s), imu.rate(gyro_s), lean_patterns(reach, vertical(state)))
+        return cls(*imu.turned(gyro_s), lean_patterns(reach, vertical(state)))
 
 
 def advance(state: State, steps: Steps) -> tuple[State, Array]:
@@ -121,23 +131,14 @@ def advance(state: State, steps: Steps) -> tuple[State, Array]:
     jacobian[:, :, :MOVING] += _UNCHANGED
     fade = np.exp(-seconds / SWAY_LASTS_S)
     jacobian[:, SWAY, SWAY] *= fade[..., None]
+    jacobian[:, LEAN_NOW, LEAN_NOW] = np.exp(steps.duration_s / -LEAN_LASTS_S)
 
     after = values.copy()
     after[:, POSITION] += (values[:, VELOCITY] + correction / 2) * seconds + np.matvec(midway, steps.position)
     after[:, VELOCITY] += felt + correction
     after[:, SWAY] *= fade
+    after[:, LEAN_NOW] *= jacobian[:, LEAN_NOW, LEAN_NOW]
     return State(after, half_drift @ midway, state.clock_s), jacobian
-
-
-def lean_patterns(reach: Array, up: Array) -> Array:
-    """(n, 3, 5) the ways in which a trunk follows a wrist that is (n, 3) `reach` from its start.
-
-    The first three are a lean in any one direction. The last two are a lean in line with the reach:
-    throughout it, and late in it.
-    """
-    distance = np.sqrt(np.vecdot(reach, reach))[:, None, None]
-    level = (reach - np.outer(reach @ up, up))[..., None]
-    return np.concatenate([_EYE * distance, level, level * distance / _FULL_REACH_M], axis=2)
 
 
 def joints(state: State, moments: Moments) -> tuple[Array, Array]:
@@ -145,10 +146,10 @@ def joints(state: State, moments: Moments) -> tuple[Array, Array]:
     values, wrist = state.values, state.wrist
     world_from_sensor = state.world_from_gyro @ moments.gyro_from_sensor
     forearm = np.matvec(world_from_sensor, values[:, FOREARM])
-    shoulder = values[:, SHOULDER_START] + values[:, SWAY] + np.matvec(moments.patterns, values[:, LEAN])
+    shoulder = values[:, SHOULDER_START] + values[:, SWAY] + np.matvec(moments.patterns, state.lean)
     jacobian = np.zeros((len(values), 3, 3, SIZE))
     jacobian[:, 0, :, SHOULDER_START] = jacobian[:, 0, :, SWAY] = _EYE
-    jacobian[:, 0, :, LEAN] = moments.patterns
+    jacobian[:, 0, :, LEAN], jacobian[:, 0, :, LEAN_NOW] = moments.patterns, moments.patterns[..., -1]
     jacobian[:, 1:, :, POSITION] = _EYE
     jacobian[:, 1:, :, CLOCK] = values[:, None, VELOCITY]
     jacobian[:, 1, :, TURN] = -skew(forearm)
@@ -156,17 +157,17 @@ def joints(state: State, moments: Moments) -> tuple[Array, Array]:
     jacobian[:, 1, :, GYR_DELAY] = swing
     jacobian[:, 1, :, CLOCK] += swing
     jacobian[:, 1, :, FOREARM] = world_from_sensor
-    return np.stack([shoulder, wrist + forearm, wrist], axis=1), jacobian
+    return np.concatenate([shoulder, wrist + forearm, wrist], axis=1).reshape(-1, 3, 3), jacobian
 
 
-def expect(state: State, moments: Moments, camera: Camera) -> tuple[Array, Array]:
+def expect(state: State, moments: Moments, camera: Camera, arm: tuple[Array, Array]) -> tuple[Array, Array]:
     """What should be measured, as (n, 3), with its (n, 3, SIZE) Jacobian.
 
     That is the band's centroid on the camera's plane z = 1 (eq. 7), then by how much the elbow is
     farther from the shoulder than the upper arm allows (eq. 10), which is measured as zero.
+    `arm` is what `joints` gives.
     """
-    values = state.values
-    points, by_joint = joints(state, moments)
+    values, (points, by_joint) = state.values, arm
     world_from_sensor = state.world_from_gyro @ moments.gyro_from_sensor
 
     # The camera sees only the near half of the band, whose centroid is off the forearm's axis.
@@ -176,7 +177,7 @@ def expect(state: State, moments: Moments, camera: Camera) -> tuple[Array, Array
     facing /= np.sqrt(np.vecdot(facing, facing) + 0.01 * np.vecdot(view, view))[:, None]
     by_bulge = across * facing[:, None]
     centre = np.matvec(world_from_sensor, values[:, BAND_CENTRE])
-    by_band = by_joint[:, 2]
+    by_band = by_joint[:, 2].copy()
     by_band[:, :, BAND_CENTRE], by_band[:, :, BAND_BULGE] = world_from_sensor, by_bulge
     by_band[:, :, TURN] = -skew(centre)
     band = camera.to_camera(points[:, 2] + centre + np.matvec(by_bulge, values[:, BAND_BULGE]))
@@ -198,7 +199,7 @@ def expect(state: State, moments: Moments, camera: Camera) -> tuple[Array, Array
 def vertical(state: State) -> Array:
     """(3,) up, in the world."""
     gravity = state.values[0, GRAVITY_VECTOR]
-    return -gravity / np.linalg.norm(gravity)
+    return gravity / -math.sqrt(gravity @ gravity)
 
 
 def start_sd_m(covariance: Array) -> float:

@@ -1,6 +1,7 @@
 """From the fitted path to the result."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from appliance.methods.arm.checks import USELESS_SD_M, doubts
 from appliance.methods.arm.final import Path
 from appliance.methods.arm.guide import Guide
 from appliance.methods.arm.known import POINT_NAMES, Known
+from appliance.methods.arm.reaches import count_reaches
 from appliance.methods.arm.settings import ArmSettings
 from appliance.methods.arm.smoother import Fit
+from appliance.methods.arm.view import View
 from appliance.methods.result import Measure, Notice, Points, Result, Table
 from appliance.samples import Array
 
@@ -24,6 +27,12 @@ _TRUNK_UNSEEN = Notice(
     "This movement shows the trunk only roughly, as a lean across the line of the upper arm can go unseen. "
     "To judge compensation, use a forward reach, with the camera to one side.",
     doubt=False,
+)
+_CLEAR_LEAN_MM = 30.0
+_HEAD_ON = Notice(
+    "camera_ahead",
+    "The arm moved straight toward the camera, which sees a lean poorly from there. "
+    "Stand the camera half way between the front and that arm's side.",
 )
 _NO_FACING = Notice(
     "facing_unknown",
@@ -60,6 +69,8 @@ def arm_result(path: Path, first: Fit, known: Known, settings: ArmSettings, guid
     exercise = ~withheld & (path.time_s > guide.held_until_s)
     exercise = exercise if exercise.any() else ~withheld
     measures = dict(_angle_measures({name: values[exercise] for name, values in angles.items()}))
+    reaches = count_reaches(path.time_s[exercise], path.published[exercise, 2])
+    measures["reaches"] = Measure(reaches, "count", label="Reaches of the hand, out and back")
     measures |= dict(_fit_measures(path, first))
     tables = {"angles": Table(path.time_s, {f"{name}_deg": values for name, values in angles.items()})}
     headline = (
@@ -78,6 +89,8 @@ def arm_result(path: Path, first: Fit, known: Known, settings: ArmSettings, guid
             warnings.append(_TRUNK_UNSEEN)
         else:
             headline += f" The trunk moved by up to {farthest_mm:.0f} mm."
+        if _seen_head_on(path.joints[exercise, 2], first, forward):
+            warnings.append(replace(_HEAD_ON, doubt=guide.needed or farthest_mm > _CLEAR_LEAN_MM))
     details = {
         "estimator": settings.estimator,
         "shoulder_m": start,
@@ -88,6 +101,12 @@ def arm_result(path: Path, first: Fit, known: Known, settings: ArmSettings, guid
     }
     points = Points(path.time_s, POINT_NAMES, path.published)
     return Result(headline, measures, tuple(warnings), points, tables, known.up is not None, details)
+
+
+def _seen_head_on(wrist: Array, first: Fit, forward: Array | None) -> bool:
+    view, start = View(first.window.known.camera.position), first.state.values[0, model.SHOULDER_START]
+    view.add(wrist - first.home, start, model.vertical(first.state), first.window.frame_step_s)
+    return view.head_on(forward)
 
 
 def _angle_measures(angles: dict[str, Array]) -> Iterator[tuple[str, Measure]]:

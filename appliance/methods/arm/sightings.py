@@ -1,5 +1,7 @@
 """Each frame's blobs, linked into tracks, and the one among them that is taken for the band."""
 
+import math
+
 import numpy as np
 
 from appliance.geometry.camera import Camera
@@ -23,7 +25,8 @@ class Sightings:
         self._times, self._band = Rows(1), Rows(len(NO_BLOB))
         self.blobs: list[Array] = []
         """For each frame, (blobs, 10)."""
-        self._open: dict[float, tuple[float, Array, Array]] = {}
+        self._open: dict[int, tuple[float, complex, float, complex]] = {}
+        """Each track's last time, pixel, area and velocity."""
         self._tracks = 0
 
     def __len__(self) -> int:
@@ -79,24 +82,25 @@ class Sightings:
                 band[frame[gaps]] = blobs[gaps]
         return band
 
-    def _link(self, time_s: float, blobs: Array) -> Array:
+    def _link(self, time_s: float, blobs: Array) -> list[int]:
         """Each blob's track. Nearest pairs go first, so a still decoy keeps its own as the band passes."""
         self._open = {key: last for key, last in self._open.items() if time_s - last[0] <= _TRACK_LASTS_S}
-        pairs = []
-        for number, (seen_s, last, velocity) in self._open.items():
-            distance = np.hypot(*(blobs[:, PIXEL] - last[PIXEL] - velocity * (time_s - seen_s)).T)
-            near = distance < np.sqrt(last[AREA]) * (0.5 + _FASTEST_SIZES_S * min(time_s - seen_s, 0.07))
-            alike = np.abs(np.log(blobs[:, AREA] / last[AREA])) < np.log(_LARGEST_AREA_RATIO)
-            pairs += [(distance[index], number, index) for index in np.flatnonzero(near & alike)]
-        numbers = np.full(len(blobs), np.nan)
+        found, pairs = [(complex(*row[PIXEL]), row[AREA]) for row in blobs.tolist()], []
+        for number, (seen_s, last, last_area, velocity) in self._open.items():
+            expected = last + velocity * (time_s - seen_s)
+            gate = math.sqrt(last_area) * (0.5 + _FASTEST_SIZES_S * min(time_s - seen_s, 0.07))
+            for index, (pixel, area) in enumerate(found):
+                alike = 1 / _LARGEST_AREA_RATIO < area / last_area < _LARGEST_AREA_RATIO
+                if alike and abs(pixel - expected) < gate:
+                    pairs.append((abs(pixel - expected), number, index))
+        numbers = [0] * len(found)
         for _, number, index in sorted(pairs):
-            seen_s, last, _ = self._open[number]
-            if seen_s < time_s and np.isnan(numbers[index]):
+            seen_s, last, _, _ = self._open[number]
+            if seen_s < time_s and not numbers[index]:
                 numbers[index] = number
-                velocity = (blobs[index, PIXEL] - last[PIXEL]) / (time_s - seen_s)
-                self._open[number] = time_s, blobs[index], velocity
-        for index in np.flatnonzero(np.isnan(numbers)):
-            self._tracks += 1
-            numbers[index] = self._tracks
-            self._open[self._tracks] = time_s, blobs[index], np.zeros(2)
+                self._open[number] = time_s, *found[index], (found[index][0] - last) / (time_s - seen_s)
+        for index, number in enumerate(numbers):
+            if not number:
+                numbers[index] = self._tracks = self._tracks + 1
+                self._open[self._tracks] = time_s, *found[index], 0j
         return numbers

@@ -21,6 +21,8 @@ _LONGEST_MOVE_M, _LONGEST_TURN_RAD = 0.15, 0.5
 _SETTLED_M = 0.002
 _REREAD_IMU_S = 0.003
 _SHIFT_SD_M = 0.01
+_SMALL_TURN = skew(np.eye(3)).reshape(3, 9).T / 2
+"""From a rotation matrix near the identity to its rotation vector."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,11 @@ class Window:
         reach = (state.wrist - home) * (self.time_s > self.held_until_s)[:, None]
         return Moments.at(self.time_s, state, self.imu, reach)
 
+    def expect(self, state: State) -> tuple[Array, Array]:
+        """As `model.expect`."""
+        moments = self.moments(state)
+        return model.expect(state, moments, self.known.camera, model.joints(state, moments))
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -73,22 +80,16 @@ class Fit:
         return self.window.moments(self.state)
 
     @cached_property
-    def expected(self) -> Array:
-        """(n, 3) as `model.expect` gives it."""
-        return model.expect(self.state, self.moments, self.window.known.camera)[0]
-
-    @property
     def band_misfit(self) -> Array:
         """(n,) in standard deviations, and NaN where the band is not seen."""
-        return (
-            np.linalg.norm(self.window.band[:, PLANE] - self.expected[:, :2], axis=1) / self.window.sd[:, 0]
-        )
+        error = self.window.band[:, PLANE] - self.window.expect(self.state)[0][:, :2]
+        return np.linalg.norm(error, axis=1) / self.window.sd[:, 0]
 
     def joints(self) -> tuple[Array, Array]:
         """As `model.joints`."""
         return model.joints(self.state, self.moments)
 
-    @property
+    @cached_property
     def home(self) -> Array:
         """(3,) where the wrist was at the start."""
         return self.state.wrist[0] if self.window.home is None else self.window.home
@@ -160,16 +161,16 @@ def _motion_terms(
     predicted, jacobian = model.advance(state[:-1], steps)
     error = (state.values[1:] - predicted.values)[:, :MOVING]
     turned = state.world_from_gyro[1:] @ predicted.world_from_gyro.mT
-    error[:, model.TURN] = np.einsum("nij,kij->nk", turned, skew(np.eye(3))) / 2
+    error[:, model.TURN] = turned.reshape(-1, 9) @ _SMALL_TURN
     allowed = np.where(window.time_s[1:] > window.held_until_s, freedom, priors.HELD)
     noise = priors.step_noise(steps, state.values[:-1, model.VELOCITY], model.vertical(state), allowed)
-    root = np.linalg.inv(np.linalg.cholesky(noise))
+    root = priors.whitening(noise)
     spread = -2 * np.log(np.diagonal(root, axis1=1, axis2=2)).sum()
     return root, root @ jacobian, np.matvec(root, error), float(spread)
 
 
 def _measurement_terms(window: Window, state: State) -> tuple[Array, Array, float]:
-    expected, jacobian = model.expect(state, window.moments(state), window.known.camera)
+    expected, jacobian = window.expect(state)
     error = -expected
     error[:, :2] += np.nan_to_num(window.band[:, PLANE])
     weight = 1 / window.sd

@@ -51,7 +51,7 @@ def test_a_picture_full_of_the_colour_gives_few_blobs_with_the_expected_one():
     image = np.zeros((480, 640, 3), np.uint8)
     image[..., 1] = 200 * np.outer(np.arange(480) % 20 < 8, np.arange(640) % 20 < 8)
     expected = np.array([303.5, 203.5])
-    blobs = find_blobs(image, Colour.named("green"), expected)
+    blobs = find_blobs(image, Colour.named("green"), np.append(expected, 64))
     assert len(blobs) <= 12
     assert miss_px(blobs, expected) < 0.1
 

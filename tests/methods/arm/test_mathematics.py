@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from appliance.geometry.rotations import matrix_from_rotvec, rotvec_from_matrix
-from appliance.methods.arm import model
+from appliance.methods.arm import model, priors
 from appliance.methods.arm.angles import ANGLE_NAMES, ArmAngles
 from appliance.methods.arm.chain import Chain
-from appliance.methods.arm.inertial import InertialLog
+from appliance.methods.arm.inertial import InertialLog, Steps
+from appliance.methods.arm.lean import lean_by_reach, lean_patterns
 from appliance.simulator.arm_motion import ANGLES, ArmMotion
 from tests.methods.arm.scenes import sketch
 from tests.support import cut_short
@@ -56,12 +57,27 @@ def test_the_jacobians_match_finite_differences():
         moving = after.values[0, : model.MOVING].copy()
         moving[model.TURN] = rotvec_from_matrix(after.world_from_gyro[0] @ state.world_from_gyro[0].T)
         moments = replace(model.Moments.at(time_s[:1], at, imu, np.zeros((1, 3))), patterns=first.patterns)
-        expected, by_sight = model.expect(at, moments, camera)
+        expected, by_sight = model.expect(at, moments, camera, model.joints(at, moments))
         return np.append(moving, expected), np.vstack([by_step[0], by_sight[0]])
 
     centre, jacobian = outputs(state)
     numeric = [(outputs(state.moved(1e-6 * step[None]))[0] - centre) / 1e-6 for step in np.eye(model.SIZE)]
     np.testing.assert_allclose(jacobian, np.transpose(numeric), rtol=0.05, atol=0.005)
+
+
+def test_the_lean_changes_with_the_reach_as_its_patterns_do():
+    reach, weights = np.array([0.3, -0.1, 0.2]), np.array([0.1, -0.2, 0.05, 0.3, 0.4])
+    leans = lean_patterns(reach + 1e-7 * np.eye(4, 3), UP) @ weights
+    np.testing.assert_allclose(lean_by_reach(reach, UP, weights), (leans[:3] - leans[3]).T / 1e-7, atol=1e-5)
+
+
+def test_the_whitening_undoes_the_noise():
+    turn, up = np.random.default_rng(0).normal(0, 0.1, (2, 3)), np.array([0, 0.6, 0.8])
+    steps = Steps(np.array([0.04, 0.1]), None, None, None, turn, None, np.array([0, 0.02]))
+    noise = priors.step_noise(steps, turn, up, np.array([priors.HELD, priors.USUAL]))
+    np.testing.assert_allclose(
+        priors.whitening(noise) @ np.linalg.cholesky(noise), [np.eye(13)] * 2, atol=1e-8
+    )
 
 
 def test_the_chain_gives_what_a_dense_solver_does():

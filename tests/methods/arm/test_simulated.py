@@ -107,6 +107,29 @@ def test_a_leaning_trunk_is_measured():
     assert trunk.value == pytest.approx(100, abs=20)
 
 
+def test_a_lean_that_begins_as_the_person_tires_is_followed():
+    scene = reaching(trunk_lean_mm=150, upright_repetitions=2, frame_rate_hz=15)
+    outcome, estimates, _ = run_and_store(scene.recording)
+    assert outcome.result.quality == "good"
+    assert outcome.result.measures["trunk_displacement"].value == pytest.approx(150, abs=25)
+    assert np.nanmax(errors_mm(outcome.live, scene.truth)[-60:, 1:]) < 60
+    assert estimates[-1].quality == "good"
+
+
+@pytest.mark.parametrize("guided", [True, False])
+def test_a_lean_toward_a_camera_straight_ahead_is_never_good(guided):
+    scene = sketch(
+        11, exercise="reach", range_deg=65, repetitions=2, trunk_lean_mm=200, camera_deg=0, guided=guided
+    )
+    recording = scene.recording if guided else with_setup(scene.recording, facing_deg=None)
+    outcome, estimates, _ = run_and_store(recording)
+    good = [estimate.quality == "good" for estimate in estimates]
+    assert errors_mm(outcome.live, scene.truth)[good].max(initial=0) < 70
+    assert (estimates[-1].prompt, estimates[-1].quality) == ("move_camera", "check")
+    assert outcome.result.quality == "check"
+    assert "camera_ahead" in [notice.code for notice in outcome.result.warnings]
+
+
 def test_a_lean_that_cannot_be_seen_is_not_called_a_still_trunk():
     scene = sketch(5, exercise="shoulder_abduction", range_deg=150, repetitions=1, trunk_lean_mm=60)
     result = measure(scene.recording).result

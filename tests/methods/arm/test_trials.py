@@ -49,6 +49,10 @@ def test_the_trunk_moves_as_far_as_it_truly_did(name):
     assert outcome.result.measures["trunk_displacement"].value == pytest.approx(true_mm, abs=10)
 
 
+def test_reaches_to_different_targets_are_all_counted():
+    assert trial("arm-reach")[0].result.measures["reaches"].value == 6
+
+
 @pytest.mark.parametrize(("angle_deg", "shift_s"), [(100, -0.2), (-170, 0.2)])
 def test_the_heading_and_the_clock_may_be_anything(angle_deg, shift_s):
     before, stored, truth = trial("arm-circle")
