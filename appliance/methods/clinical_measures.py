@@ -47,7 +47,7 @@ def with_clinical_measures(result: Result, labels: Mapping[str, str], from_s: fl
 
 def _exercise_measures(scores: list[RepetitionScore], label: str) -> Iterator[tuple[str, Measure]]:
     """No `sd` is given: that is kept for a measure's uncertainty, and the spread is the patient's own."""
-    yield "repetitions", Measure(len(scores), "count", label="Repetitions")
+    yield "repetitions", Measure(len(scores), "count", label=f"Repetitions ({label.lower()})")
     for name, unit, words, values in (
         (
             "repetition_range",
