@@ -7,7 +7,7 @@ import pytest
 
 from appliance.methods import METHOD_NAMES
 from tests.harness.browser import PHONE, TABLET, Browser
-from tests.harness.daemon import SHORT_LEG, assess, running_box, write_config
+from tests.harness.daemon import SHORT_LEG, running_box, write_config
 from tests.harness.waiting import wait_for
 
 NAME = "<script>alert(1)</script>=1+1"
@@ -17,7 +17,7 @@ NAME = "<script>alert(1)</script>=1+1"
 def box(tmp_path_factory):
     console = {"port": 0, "pairing": "always"}
     config = write_config(
-        tmp_path_factory.mktemp("box"), console=console, _simulator=SHORT_LEG | {"speed": 4}
+        tmp_path_factory.mktemp("box"), console=console, _simulator=SHORT_LEG | {"speed": 2}
     )
     with running_box(config) as box:
         yield box
@@ -92,5 +92,4 @@ def test_a_setting_is_saved_and_a_bad_one_is_explained(box, browser):
     browser.find("#table-leg input").send_keys("[0, 0, 1]")
     browser.tap("#table-leg button")
     browser.await_text("Saved.")
-    folder = box.store.folder(assess(box)["id"])
-    assert "femur_axis" in (folder / "trial.toml").read_text()
+    assert wait_for(lambda: box.config.tables.get("leg")) == {"femur_axis": [0, 0, 1]}
