@@ -1,6 +1,7 @@
 """The arm on the shared recordings and on the simulator, and the IMU's orientation beside VQF."""
 
 import math
+import os
 import resource
 import tempfile
 
@@ -14,6 +15,7 @@ from appliance.sources.trial import open_trial
 from tests.bench import Figure, cpu_seconds
 from tests.methods.arm.scenes import (
     JOINTS,
+    run_and_store,
     scores,
     sketch,
     trial,
@@ -78,8 +80,29 @@ def guided_figures():
         yield Figure(f"{what}, exercised angle", summary(angles_deg), "deg", "simulated")
 
 
+def lean_figures():
+    for camera_deg in (0, 45):
+        live_mm, final_mm, trunk_mm = [], [], []
+        for seed in range(4):
+            options = {"guided": seed % 2 == 0, "upright_repetitions": seed // 2, "camera_deg": camera_deg}
+            scene = sketch(seed, exercise="reach", range_deg=65, repetitions=3, trunk_lean_mm=150, **options)
+            outcome, estimates, _ = run_and_store(scene.recording)
+            good = [estimate.quality == "good" for estimate in estimates]
+            live_mm.append(errors_mm(outcome.live, scene.truth)[good, 1:].max(initial=0))
+            final_mm.append(worst_mm(outcome.result.points, scene.truth))
+            trunk_mm.append(abs(outcome.result.measures["trunk_displacement"].value - 150))
+        what = f"Lean of 150 mm, camera at {camera_deg}°, worst"
+        yield Figure(f"{what} live point marked good", max(live_mm), "mm", "simulated", at_most=90)
+        yield Figure(f"{what} final", max(final_mm), "mm", "simulated")
+        yield Figure(f"{what} trunk", max(trunk_mm), "mm", "simulated")
+
+
 def children_cpu_s():
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
+def keep_to_one_core():
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
 
 def speed_figures(name):
@@ -90,7 +113,7 @@ def speed_figures(name):
     yield Figure(f"{name}, decoding and method", share, "x", "rendered", beside, at_most=0.2)
     with tempfile.TemporaryDirectory() as out:
         before = children_cpu_s()
-        kinebox("analyse", folder, "--out", out, check=True)
+        kinebox("analyse", folder, "--out", out, check=True, preexec_fn=keep_to_one_core)
         share = (children_cpu_s() - before) / recording.duration_s
     yield Figure(f"{name}, analyse with start-up", share, "x", "rendered", beside)
 
@@ -125,6 +148,7 @@ def figures():
         yield from trial_figures(name)
         yield from speed_figures(name)
     yield from guided_figures()
+    yield from lean_figures()
     yield from long_figures()
     for name in VQF_INCLINATION_DEG:
         yield from orientation_figures(name)

@@ -12,6 +12,7 @@ from appliance.methods.arm.fitting import (
     find_band,
     fresh_starts,
     holds,
+    screened,
     tried,
     with_likelier_shoulder,
 )
@@ -60,7 +61,7 @@ def rival_accounts(fit: Fit) -> list[Fit]:
 
     A free shoulder can settle in a false lean that a held one never finds, so that one starts afresh.
     """
-    starts = fresh_starts(fit.window, [alignment_of(fit)])
+    starts = screened(fit.window, fresh_starts(fit.window, [alignment_of(fit)]), priors.HELD)
     fits = [fit, *filter(None, (tried(fit.window, start, priors.HELD) for start in starts))]
     usual, best = priors.FREEDOMS.index(priors.USUAL), fit
     for freedoms in (priors.FREEDOMS[usual - 1 : 0 : -1], priors.FREEDOMS[usual + 1 :]):

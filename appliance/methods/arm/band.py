@@ -21,7 +21,7 @@ _DARKEST = 25
 _SMALLEST_AREA_PX = 12
 _AREA_OF_IMAGE = (4e-5, 0.03)
 _USUAL_AREA_OF_IMAGE = 1e-3
-_SKIN_HUE_DEG, _SKIN_SPREAD_DEG = 20.0, 30.0
+_SKIN_HUE_DEG, _SKIN_SPREAD_DEG = 20.0, 40.0
 _FOLLOWING_GAIN = 0.1
 _FOLLOWED_SPREAD_DEG = 18.0
 _CAMSHIFT_STOP = (cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 10, 1.0)
@@ -95,7 +95,9 @@ def _measure(image: _Image, colour: Colour, box: list[int], margin: int) -> list
     left, top = (max(0, edge - margin) for edge in box[:2])
     hsv = _hsv(image[top : box[1] + box[3] + margin, left : box[0] + box[2] + margin])
     mask = colour.mask(hsv)
-    count, labels, stats, centroids = cv2.connectedComponentsWithStats(mask)
+    count, labels, stats, centroids = cv2.connectedComponentsWithStatsWithAlgorithm(
+        mask, 8, cv2.CV_32S, cv2.CCL_WU
+    )
     if count < 2:
         return None
     largest = 1 + int(stats[1:, cv2.CC_STAT_AREA].argmax())

@@ -68,7 +68,8 @@ def why_unmeasured(
             "imu_mismatch",
             f"The sensor '{role}' does not move as the band does. Its data may be from another recording, or "
             "more than half a second out of step. "
-            "Check the file, and that the sensor is on the wrist with the band.",
+            "Check the file, and that the sensor is on the wrist with the band. "
+            "If the movement was very slow, begin with a brisker one.",
         )
     if any(felt):
         return no_band

@@ -1,6 +1,5 @@
 """Starting points for the smoother, and the choice among the fits that they lead to."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -22,8 +21,8 @@ _FIRST_ITERATIONS, _ITERATIONS = 4, 8
 _FEWEST_SIGHTINGS, _FEWEST_SCREENED = 10, 25
 _SCREENING_STEP_S = 0.11
 """Rival starts are compared on frames about this far apart."""
-CLEARLY_LIKELIER = 15.0
-"""A difference between the costs of two fits."""
+CLEARLY_LIKELIER, _HOPELESS = 15.0, 60.0
+"""Differences between the costs of two fits."""
 DOUBTFUL_STRAIN, _LARGEST_STRAIN = 1.0, 3.0
 FARTHEST_LEAN_M = 0.3
 """A shoulder that goes farther from its start has left its place."""
@@ -110,15 +109,23 @@ def best_fit(
     if alignments is None:
         alignments = plausible(Motion(window.imu, window.time_s).alignments(window.band, window.known))
     starts = fresh_starts(window, alignments) + ([] if start is None else [start])
+    states = screened(window, starts, priors.USUAL, _FIRST_ITERATIONS)
+    if not states:
+        return None
+    return tried(with_nearest_blobs(window, states[0], sightings, frames), states[0], priors.USUAL)
+
+
+def screened(
+    window: Window, starts: list[State], freedom: float, iterations: int = _ITERATIONS
+) -> list[State]:
+    """Where the starts lead on a few of the frames: the likeliest first, and without the hopeless."""
     few = slice(None, None, max(1, round(_SCREENING_STEP_S / window.frame_step_s)))
     if np.isfinite(window.band[few, 0]).sum() < _FEWEST_SCREENED:
         few = slice(None)
     thin = replace(window, time_s=window.time_s[few], band=window.band[few])
-    best = likeliest(tried(thin, state[few], priors.USUAL, _FIRST_ITERATIONS) for state in starts)
-    if best is None:
-        return None
-    state = _between_frames(best, window.time_s)
-    return tried(with_nearest_blobs(window, state, sightings, frames), state, best.freedom)
+    found = filter(None, (tried(thin, start[few], freedom, iterations) for start in starts))
+    fits = sorted(found, key=lambda fit: fit.cost)
+    return [_between_frames(fit, window.time_s) for fit in fits if fit.cost < fits[0].cost + _HOPELESS]
 
 
 def _between_frames(fit: Fit, time_s: Array) -> State:
@@ -135,10 +142,6 @@ def tried(window: Window, start: State, freedom: float, iterations: int = _ITERA
         return smooth(window, start, freedom, iterations)
     except np.linalg.LinAlgError:
         return None
-
-
-def likeliest(fits: Iterable[Fit | None]) -> Fit | None:
-    return min(filter(None, fits), key=lambda fit: fit.cost, default=None)
 
 
 def with_likelier_shoulder(fit: Fit) -> Fit:

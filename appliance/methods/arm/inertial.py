@@ -108,7 +108,7 @@ class InertialLog:
         self._rows.append(row)
 
     def turned(self, time_s: Array) -> tuple[Array, Array]:
-        """The (n, 3, 3) `gyro_from_sensor` and the gyro's (n, 3) reading, at (n,) rising times on its clock."""
+        """The (n, 3, 3) `gyro_from_sensor` and the gyro's (n, 3) reading, at (n,) rising times of its own."""
         rows = self._at(time_s, slice(_GYR.stop))
         return self._rotations(time_s, rows), rows[:, _GYR]
 

@@ -34,6 +34,8 @@ _RETRY_AFTER_S = (0.4, 3.0)
 _SEARCH_SPAN_S = (1.2, 6.0)
 _REFITS_AFTER_S = (0.6, 1.6, 3.6, 8.0)
 _CONFIRMING_REFITS = 2
+_DISPUTED_M = 0.06
+"""A fit that moves the wrist this far confirms nothing, and is in doubt until the next."""
 _LONGEST_FIT_S = 20.0
 _LOST_AFTER_S = 1.5
 _SILENT_AFTER_S = 0.5
@@ -71,6 +73,7 @@ class LiveArm:
         self._frame = 0
         """The frame of the filter's belief."""
         self._refits_s: list[float] = []
+        self._disputed_until_s = -math.inf
         self._search_s, self._retry_s = -math.inf, _RETRY_AFTER_S[0]
         self._surprise = self._strain = 0.0
 
@@ -107,8 +110,12 @@ class LiveArm:
         fit = best_fit(window, self._sightings, frames, self.trail.state(frames))
         if fit is not None and len(self._refits_s) <= 1:
             fit = with_likelier_shoulder(fit)
-        if fit is not None and holds(fit):
-            self._adopt(fit, frames)
+        if fit is None or not holds(fit):
+            return
+        if np.linalg.norm(fit.state.wrist[-1] - self._filter[1].state.wrist[0]) > _DISPUTED_M:
+            self._refits_s = self._refits_s or [now_s + _LOST_AFTER_S]
+            self._disputed_until_s = self._refits_s[0]
+        self._adopt(fit, frames)
 
     def _search(self, now_s: float) -> None:
         self._search_s = now_s + _SEARCH_EVERY_S
@@ -171,7 +178,9 @@ class LiveArm:
             self._filter = None
             return None
         start = self._first.state.values[0, model.SHOULDER_START]
-        young = len(self._refits_s) > len(_REFITS_AFTER_S) - _CONFIRMING_REFITS
+        young = (
+            len(self._refits_s) > len(_REFITS_AFTER_S) - _CONFIRMING_REFITS or now_s < self._disputed_until_s
+        )
         strained = self._surprise > _LARGEST_SURPRISE or self._strain > DOUBTFUL_STRAIN
         doubtful = young or strained or bool(np.linalg.norm(joints[0] - start) > FARTHEST_LEAN_M)
         start_sd_m = model.start_sd_m(belief.covariance)

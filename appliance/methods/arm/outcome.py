@@ -78,7 +78,8 @@ def arm_result(path: Path, first: Fit, known: Known, settings: ArmSettings, guid
         f"{measures['shoulder_elevation_max'].value:.0f}°, "
         f"and the elbow moved through {measures['elbow_flexion_range'].value:.0f}°."
     )
-    if settings.estimator == "smoother":  # The published ones hold the shoulder, and give no uncertainty.
+    # The published estimators hold the shoulder still, and so does the guided start until it is over.
+    if settings.estimator == "smoother" and guide.step is None:
         trunk_mm = 1000 * np.linalg.norm(path.joints[:, 0] - start, axis=1)
         tables |= _own_tables(path, trunk_mm)
         farthest_mm, sd_mm = float(trunk_mm[exercise].max()), 1000 * float(path.trunk_sd_m[exercise].max())

@@ -18,7 +18,7 @@ def miss_px(blobs, wrist, columns=PIXEL):
     return np.linalg.norm(blobs[:, columns] - wrist, axis=1).min(initial=np.inf)
 
 
-@pytest.mark.parametrize(("seed", "name"), list(enumerate(BAND_HUES_DEG)))
+@pytest.mark.parametrize(("seed", "name"), [*enumerate(BAND_HUES_DEG), (0, "yellow")])
 def test_each_named_colour_is_found(seed, name):
     image, wrist = picture(seed, band=name)
     blobs = find_blobs(image, Colour.named(name))

@@ -175,6 +175,20 @@ def test_a_frame_rate_that_halves_in_dim_light_changes_little():
     assert worst_mm(result.points, scene.truth) < 20
 
 
+def test_a_first_fit_from_a_slow_camera_is_not_good_until_another_agrees():
+    options = {"exercise": "reach", "range_deg": 65, "repetitions": 2, "trunk_lean_mm": 60, "camera_deg": 45}
+    scene = sketch(48, guided=False, frame_rate_hz=8, **options)
+    outcome, estimates, _ = run_and_store(scene.recording)
+    good = [estimate.quality == "good" for estimate in estimates]
+    assert errors_mm(outcome.live, scene.truth)[good].max() < 60
+
+
+def test_an_unfinished_guided_start_gives_no_figure_for_the_trunk():
+    result = measure(cut_short(sketch(repetitions=1).recording, 6.5)).result
+    assert result.quality == "check"
+    assert "trunk_displacement" not in result.measures
+
+
 def test_a_drifting_heading_is_corrected_over_a_long_recording():
     """15 degrees in this minute, as a poor gyro gives in five."""
     imu = ImuModel(rate_hz=50, heading_drift_rad_s=math.radians(0.25))
