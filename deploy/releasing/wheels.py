@@ -9,9 +9,9 @@ from pathlib import Path
 from appliance.errors import InputError
 from deploy import CHECKOUT
 
-PLATFORMS = ("x86_64-cp311", "x86_64-cp312", "aarch64-cp311", "aarch64-cp312")
 _GLIBC_OF_PYTHON = {"11": 36, "12": 39, "13": 41}
-"""In Debian 12, Ubuntu 24.04 and Debian 13."""
+"""In Debian 12, Ubuntu 24.04 and Debian 13, on which Raspberry Pi OS is built."""
+PLATFORMS = tuple(f"{machine}-cp3{minor}" for machine in ("x86_64", "aarch64") for minor in _GLIBC_OF_PYTHON)
 _EXTRAS = ("sensors", "depth", "panel")
 
 
