@@ -6,10 +6,11 @@ import time
 from pathlib import Path
 
 from appliance.errors import InputError
-from appliance.update.release import Release
+from appliance.update.release import Release, this_platform
 from deploy import CHECKOUT, run_command
 from deploy.credentials import Ticket, check_box_id
 from deploy.installer import configuration, software
+from deploy.installer.offer import Offer
 from deploy.installer.system import PACKAGES, USER, System
 
 _SYSUSERS = "/etc/sysusers.d/kinebox.conf"
@@ -20,7 +21,7 @@ _COPIES = {
     "/opt/kinebox/launch": "appliance/update/slots.py",
     "/usr/local/bin/kinebox": "deploy/box/kinebox",
 }
-_DEVICE_CLASSES = ("usb", "i2c-dev", "gpio", "leds")
+_DEVICE_CLASSES = ("usb", "i2c-dev", "gpio", "leds", "iio")
 _BROKER_WITHIN_S = 30
 
 
@@ -49,7 +50,9 @@ def main() -> None:
 
 
 def _install(system: System, options: argparse.Namespace) -> None:
-    releases = options.release and options.release.resolve()
+    if not this_platform().startswith(("x86_64-", "aarch64-")):
+        raise InputError(f"This system is {this_platform()}. Use a 64-bit system, on x86 or ARM.")
+    offer = Offer(options.release.resolve()) if options.release else None
     ticket = Ticket.read(options.fleet) if options.fleet else None
     box = ticket.box if ticket else options.box and check_box_id(options.box)
     if options.box:
@@ -60,7 +63,7 @@ def _install(system: System, options: argparse.Namespace) -> None:
 
     system.write(_SYSUSERS, (CHECKOUT / "systemd/kinebox.sysusers").read_text())
     system.run("systemd-sysusers", _SYSUSERS)
-    release = software.prepare(system, releases)
+    release = software.prepare(system, offer)
     wanted = tuple(name for name in PACKAGES if not (options.no_mosquitto and name == "mosquitto"))
     missing = system.install_packages(wanted)
     has_mosquitto = "mosquitto" in wanted and "mosquitto" not in missing
@@ -73,12 +76,13 @@ def _install(system: System, options: argparse.Namespace) -> None:
     system.control("systemctl", "stop", "kinebox", check=False)
     if release:
         software.put_in_place(system)
-    if releases:
-        software.trust(system, releases)
+    if offer:
+        software.trust(system, offer)
     for name, source in _COPIES.items():
         system.write(name, (CHECKOUT / source).read_text(), 0o755 if "/bin/" in name else 0o644)
     config = configuration.plan_config(system, box, options.updates_from, has_mosquitto)
     system.write(configuration.CONFIG, config, 0o640, USER)
+    configuration.write_environment(system)
     if has_mosquitto:
         configuration.write_broker(system, ticket)
     _start(system, has_mosquitto)
@@ -108,6 +112,7 @@ def _start(system: System, has_mosquitto: bool) -> None:
 
 def advice(system: System, release: Release | None, missing: list[str]) -> list[str]:
     lines = [f"Kinebox is installed. Its settings are in {configuration.CONFIG}."]
+    lines.append(f"To find sensors on the network, see {configuration.ENVIRONMENT}.")
     if system.running:
         lines.append(f"It says: {system.service_status()}")
         log = system.control(
@@ -136,6 +141,7 @@ def _uninstall(system: System, purge: bool) -> None:
     system.control("systemctl", "stop", "media-kinebox.mount", check=False)
     system.run("systemctl", "disable", "kinebox", check=False)
     had_broker = system.path(configuration.BROKER_FILES[0]).exists()
+    in_fleet = system.path(configuration.BRIDGE).exists()
     system.remove(*_COPIES, *configuration.BROKER_FILES, "/opt/kinebox", "/var/cache/kinebox")
     system.control("systemctl", "daemon-reload")
     system.control("udevadm", "control", "--reload", check=False)
@@ -147,6 +153,8 @@ def _uninstall(system: System, purge: bool) -> None:
         print("Kinebox is removed, with its results and settings.")
     else:
         print("Kinebox is removed. Its results stay in /var/lib/kinebox, and its settings in /etc/kinebox.")
+    if in_fleet:
+        print("The box has left its fleet. To join again, it needs a new ticket.")
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
 """The box's configuration, its credentials and its broker. What the user has written stays."""
 
+import codecs
 import contextlib
 import json
 import re
 import socket
 import tomllib
+from pathlib import Path
 from typing import Any
 
 from appliance.errors import InputError
@@ -13,13 +15,14 @@ from deploy.credentials import Ticket, check_box_id, mosquitto_file, new_passwor
 from deploy.installer.system import USER, System
 
 CONFIG = "/etc/kinebox/kinebox.toml"
+ENVIRONMENT = "/etc/kinebox/environment"
 _PASSWORD = "/etc/kinebox/mqtt-password"
 _MOSQUITTO = "/etc/mosquitto"
 _PORT = 1883
-_BRIDGE = f"{_MOSQUITTO}/conf.d/kinebox-bridge.conf"
+BRIDGE = f"{_MOSQUITTO}/conf.d/kinebox-bridge.conf"
 BROKER_FILES = (
     f"{_MOSQUITTO}/conf.d/kinebox.conf",
-    _BRIDGE,
+    BRIDGE,
     *(f"{_MOSQUITTO}/kinebox{end}" for end in (".passwords", ".acl", "-fleet.crt")),
 )
 
@@ -27,7 +30,7 @@ BROKER_FILES = (
 def plan_config(system: System, box: str | None, releases_url: str | None, has_mosquitto: bool) -> str:
     """The text that the configuration should have."""
     path = system.path(CONFIG)
-    text = (path if path.exists() else CHECKOUT / "deploy/box/kinebox.toml").read_text(encoding="utf-8-sig")
+    text = _read(path if path.exists() else CHECKOUT / "deploy/box/kinebox.toml")
     if box or not path.exists():
         text = _with_key(text, "box", "id", box or _host_name())
     if releases_url:
@@ -39,6 +42,11 @@ def plan_config(system: System, box: str | None, releases_url: str | None, has_m
         text += f'\n[mqtt]\nbroker = "mqtt://127.0.0.1:{_PORT}"\nusername = "{USER}"\n'
         text += 'password_file = "mqtt-password"\n'
     return text
+
+
+def write_environment(system: System) -> None:
+    if not system.path(ENVIRONMENT).exists():
+        system.write(ENVIRONMENT, (CHECKOUT / "deploy/box/environment").read_text())
 
 
 def refuse_foreign_broker(system: System) -> None:
@@ -53,7 +61,7 @@ def refuse_foreign_broker(system: System) -> None:
 
 
 def refuse_renaming(system: System, box: str) -> None:
-    bridge = system.path(_BRIDGE)
+    bridge = system.path(BRIDGE)
     if bridge.exists() and f"remote_username {box}\n" not in bridge.read_text():
         raise InputError("This box has its name from a fleet. To rename it, give --fleet a new ticket.")
 
@@ -78,6 +86,12 @@ def broker_files(folder: str, port: int, password: str, ticket: Ticket | None) -
         files["kinebox-fleet.crt"] = ticket.authority
         files["conf.d/kinebox-bridge.conf"] = mosquitto_file("bridge.conf", folder=folder, **vars(ticket))
     return files
+
+
+def _read(path: Path) -> str:
+    """As Windows saves it, too. The bytes of a code page pass through as they are."""
+    is_utf16 = path.read_bytes().startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return path.read_text("utf-16", "replace") if is_utf16 else path.read_text("utf-8-sig", "surrogateescape")
 
 
 def _host_name() -> str:

@@ -5,97 +5,87 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from appliance.errors import InputError
-from appliance.update.release import LATEST, Release, install, this_platform
+from appliance.update.release import Release, install, this_platform
 from appliance.update.slots import Slots, kinebox_command, ordered
 from deploy import CHECKOUT
+from deploy.installer.offer import Offer
 from deploy.installer.system import USER, System
 
 SOFTWARE = "/opt/kinebox/software"
 ROOT_FILE = "/etc/kinebox/root.json"
-_PREPARED = f"{SOFTWARE}.new"
+_PREPARED, _REPLACED = f"{SOFTWARE}.new", f"{SOFTWARE}.old"
+_UNUSABLE = "The release cannot be used."
 
 
-def prepare(system: System, releases: Path | None) -> Release | None:
+def prepare(system: System, offer: Offer | None) -> Release | None:
     """Install beside the present software. None where that is as new, and works."""
     system.remove(_PREPARED)
-    release = _newest(releases) if releases else None
-    present = _working_version(system)
-    if release and present and ordered(present) >= ordered(release.version):
-        print(f"Kinebox {present} is installed, and stays.")
+    present = _working_slot(system)
+    version = present and Slots(present.parent).version_in(present.name)
+    if offer and version and ordered(version) >= ordered(offer.release.version):
+        print(f"Kinebox {version} is installed, and stays.")
         return None
-    prepared = system.path(_PREPARED)
-    wheels = prepared / "wheels"
-    wheels.mkdir(parents=True)
     try:
-        release = _copy_wheels(releases, release, wheels) if releases and release else _build(system, wheels)
-        print(f"Installing Kinebox {release.version}. This takes a few minutes.", flush=True)
-        install(release, wheels, prepared / "a")
-        Slots(prepared).write({"active": "a", "trial": None, "failed": None})
-        check = ["verify-release", str(releases), "--root", str(_root(system, releases))] if releases else []
-        _run(kinebox_command(prepared / "a", *check or ["--version"]), "The release cannot be used.")
+        return _fill(system, offer, present)
     except BaseException:
         system.remove(_PREPARED)
         raise
+
+
+def _fill(system: System, offer: Offer | None, present: Path | None) -> Release:
+    """The present software checks the signatures, before any of the new code runs."""
+    prepared = system.path(_PREPARED)
+    wheels, copy = prepared / "wheels", prepared / "offer"
+    wheels.mkdir(parents=True)
+    check = ["--version"]
+    if offer:
+        offer.copy(copy, wheels)
+        trusted = system.path(ROOT_FILE)
+        root = trusted if trusted.exists() else copy / "metadata" / offer.root_file.name
+        verify = ["verify-release", str(copy), "--root", str(root)]
+        if present:
+            _run(kinebox_command(present, *verify), _UNUSABLE, system.real)
+        else:
+            check = verify
+    release = offer.release if offer else _build(system, wheels)
+    print(f"Installing Kinebox {release.version}. This takes a few minutes.", flush=True)
+    install(release, wheels, prepared / "a")
+    Slots(prepared).write({"active": "a", "trial": None, "failed": None})
+    _run(kinebox_command(prepared / "a", *check), _UNUSABLE, system.real)
+    shutil.rmtree(copy, ignore_errors=True)
     return release
 
 
 def put_in_place(system: System) -> None:
     """The box keeps what it has learnt of replaced keys and newer releases."""
     system.run("chown", "--recursive", "--no-dereference", f"{USER}:", _PREPARED)
-    if (trusted := system.path(SOFTWARE) / "trusted").exists():
-        trusted.rename(system.path(_PREPARED) / "trusted")
-    system.remove(SOFTWARE)
-    system.path(_PREPARED).rename(system.path(SOFTWARE))
+    software, replaced = system.path(SOFTWARE), system.path(_REPLACED)
+    if software.exists():
+        system.remove(_REPLACED)
+        software.rename(replaced)
+    system.path(_PREPARED).rename(software)
+    if (replaced / "trusted").exists():
+        (replaced / "trusted").rename(software / "trusted")
+    system.remove(_REPLACED)
 
 
-def trust(system: System, releases: Path) -> None:
-    system.write(ROOT_FILE, _root(system, releases).read_text())
-
-
-def _root(system: System, releases: Path) -> Path:
+def trust(system: System, offer: Offer) -> None:
     """Keys that the box already trusts are never replaced here."""
-    if system.path(ROOT_FILE).exists():
-        return system.path(ROOT_FILE)
-    roots = sorted(releases.glob("metadata/[0-9]*.root.json"), key=lambda path: int(path.name.split(".")[0]))
-    if not roots:
-        raise InputError(f"{releases} holds no keys. Copy the whole folder of releases.")
-    return roots[-1]
+    if not system.path(ROOT_FILE).exists():
+        system.write(ROOT_FILE, offer.root_file.read_text())
 
 
-def _newest(releases: Path) -> Release:
-    lists = sorted(releases.glob(f"targets/{LATEST}/*.json"))
-    offered = {path.name.split(".")[1]: path for path in lists}
-    if not offered:
-        raise InputError(f"{releases} holds no release. Give the folder that `deploy/release` wrote.")
-    if this_platform() not in offered:
-        raise InputError(
-            f"This computer is {this_platform()}, and the release is for {', '.join(offered)}. "
-            "Use a 64-bit system, or publish a release with --platform."
-        )
-    return Release.parse(offered[this_platform()].read_bytes())
-
-
-def _working_version(system: System) -> str | None:
+def _working_slot(system: System) -> Path | None:
     slots = Slots(system.path(SOFTWARE))
     try:
-        active = slots.read()["active"]
-        command = kinebox_command(slots.folder / active, "--version")
-        user, groups = (USER, [USER]) if system.real else (None, None)
-        subprocess.run(command, check=True, capture_output=True, user=user, group=user, extra_groups=groups)
-    except (OSError, subprocess.CalledProcessError):
+        slot = slots.folder / slots.read()["active"]
+        _run(kinebox_command(slot, "--version"), _UNUSABLE, system.real)
+    except (OSError, InputError):
         return None
-    return slots.version_in(active)
-
-
-def _copy_wheels(releases: Path, release: Release, wheels: Path) -> Release:
-    for name in release.wheels:
-        source = next(releases.glob(f"targets/wheels/*.{name}"), None)
-        if source is None:
-            raise InputError(f"{releases} lacks {name}. Copy the whole folder again.")
-        shutil.copyfile(source, wheels / name)
-    return release
+    return slot
 
 
 def _build(system: System, wheels: Path) -> Release:
@@ -110,8 +100,9 @@ def _build(system: System, wheels: Path) -> Release:
     return Release.of_wheels(list(wheels.iterdir()), this_platform())
 
 
-def _run(command: list[str], failure: str) -> None:
-    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+def _run(command: list[str], failure: str, as_service: bool = False) -> None:
+    who: dict[str, Any] = {"user": USER, "group": USER, "extra_groups": [USER]} if as_service else {}
+    done = subprocess.run(command, capture_output=True, text=True, errors="replace", cwd="/", **who)
     if done.returncode:
         cause = (done.stderr.strip().splitlines() or [""])[-1].removeprefix("kinebox: ")
         raise InputError(f"{failure} {cause}")

@@ -31,7 +31,7 @@ class System:
     def write(self, name: str, text: str, mode: int = 0o644, group: str | None = None) -> None:
         path = self.path(name)
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_durably(path, text.encode(), mode)
+        write_durably(path, text.encode(errors="surrogateescape"), mode)
         if group and self.real:
             shutil.chown(path, group=group)
 

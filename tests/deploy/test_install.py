@@ -1,13 +1,18 @@
 """The installer, in a folder that stands for the system. `make vm-test` runs it on a real one."""
 
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
 
 import pytest
 
+from appliance.formats.text import read_text
 from appliance.runtime.config.layers import ConfigLayers
+from appliance.sources.devices.reach import VARIABLE
+from deploy.installer.configuration import CONFIG, ENVIRONMENT, plan_config, write_environment
+from deploy.installer.system import System
 from deploy.operating import broker
 from tests.harness.releases import Shelf, launch, real_files
 from tests.support import ROOT
@@ -76,12 +81,7 @@ def test_a_ticket_joins_the_box_to_a_fleet(install, root, tmp_path):
     assert ticket.password in bridge.read_text() and bridge.stat().st_mode & 0o007 == 0
     assert tomllib.loads((root / "etc/kinebox/kinebox.toml").read_text())["box"] == {"id": "home-7"}
     assert "from a fleet" in install("--box", "other").stderr
-
-    stranger = Shelf(tmp_path / "stranger")
-    stranger.publish("2.0.0", real_files("2.0.0"))
-    before = files_of(root)
-    assert "not signed by a key" in install(releases=stranger.folder).stderr
-    assert files_of(root) == before
+    assert "left its fleet" in install("--uninstall").stdout
 
 
 @pytest.mark.parametrize(
@@ -98,6 +98,46 @@ def test_bad_input_gets_one_message_and_installs_nothing(install, root, argument
     done = install(*arguments)
     assert done.returncode == 2 and message in done.stderr and len(done.stderr.splitlines()) == 1
     assert not (root / "opt").exists()
+
+
+def test_only_what_was_signed_is_installed(install, root, shelf, tmp_path):
+    """From a stick onto which each new folder was copied, over the one before."""
+    stick = shutil.copytree(shelf.folder, tmp_path / "stick")
+    shelf.publish("1.1.0", real_files("1.1.0"))
+    shutil.copytree(shelf.folder, stick, dirs_exist_ok=True)
+    for path in list(stick.glob("targets/*/*")):
+        for digit in "0f":
+            path.with_name(digit * 64 + path.name[64:]).write_text("left over")
+    assert install(releases=stick).returncode == 0
+    assert launch(root / "opt/kinebox/software", "--version") == "kinebox 1.1.0"
+
+    # This one would answer any check with success.
+    stranger, ran = Shelf(tmp_path / "stranger"), tmp_path / "ran"
+    stranger.publish(
+        "2.0.0", {"appliance/__init__.py": f"open({str(ran)!r}, 'w')", "appliance/__main__.py": ""}
+    )
+    before = files_of(root)
+    assert "not signed by a key" in install(releases=stranger.folder).stderr
+    assert files_of(root) == before and not ran.exists()
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252", "utf-8-sig"])
+def test_a_configuration_saved_on_windows_is_edited_and_kept(root, encoding):
+    (path := root / "etc/kinebox/kinebox.toml").parent.mkdir(parents=True)
+    path.write_text("# Zoë\n[box]\nlive_hz = 5\n", encoding, newline="\r\n")
+    system = System(root)
+    system.write(CONFIG, plan_config(system, "clinic-1", None, False))
+    assert ConfigLayers(path, {}, root / "data").load().tables["box"] == {"id": "clinic-1", "live_hz": 5}
+    assert "Zoë" in read_text(path)[0]
+
+
+def test_the_service_reads_the_environment_that_the_installer_leaves(root):
+    write_environment(system := System(root))
+    path = system.path(ENVIRONMENT)
+    path.write_text(path.read_text().replace(f"# {VARIABLE}=", f"{VARIABLE}="))
+    write_environment(system)
+    assert f"\n{VARIABLE}=network\n" in path.read_text()
+    assert f"EnvironmentFile=-{ENVIRONMENT}\n" in (ROOT / "systemd/kinebox.service").read_text()
 
 
 def test_a_broker_that_is_already_set_up_is_left_alone(install, root):
