@@ -18,7 +18,12 @@ _SELF_TEST_WITHIN_S = 600
 
 def notes_for_trial(box: Box) -> dict[str, Any]:
     """What worked before the switch, and so must work after it."""
-    return {"connected": box.state["connected"], "configured": not box.state["safe_mode"]}
+    state = box.state
+    return {
+        "connected": state["connected"],
+        "configured": not state["safe_mode"],
+        "sound": not state["problem"],
+    }
 
 
 def find_fault(
@@ -36,6 +41,8 @@ def find_fault(
         if time.monotonic() > deadline:
             return "It did not reach the broker."
         rest()
+    if trial.get("sound") and (problem := box.state["problem"]):
+        return f"It has a problem that the earlier release had not. {problem}"
     return None
 
 

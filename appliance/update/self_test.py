@@ -1,10 +1,12 @@
 """Measuring the simulated patient, whose true movement is known, from sensor data to the report."""
 
+import importlib
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from securesystemslib.signer import CryptoSigner
 
 from appliance.errors import NotMeasurableError
 from appliance.methods.result import Points
@@ -20,6 +22,13 @@ _SCENES: dict[str, tuple[dict[str, Any], float]] = {
     "spine": ({"repetitions": 1, "repetition_s": 1.0, "range_deg": 15}, 15),
     "shoulder": ({"duration_s": 4.0, "rate_hz": 15}, 15),
 }
+
+
+def check_updater() -> None:
+    """The daemon loads it only when it is needed, and a release without it could never be replaced."""
+    importlib.import_module("appliance.update.staging")
+    signer = CryptoSigner.generate_ed25519()
+    signer.public_key.verify_signature(signer.sign(b"kinebox"), b"kinebox")
 
 
 def check_method(method: str) -> float:

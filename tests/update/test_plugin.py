@@ -131,3 +131,18 @@ def test_a_release_that_does_worse_is_rejected(
     wait_for(lambda: box.exit_status == 0)
     assert reason in slots.read()["trial"]["reason"]
     assert slots.choose() == (slots.folder / "a", False)
+
+
+@pytest.mark.parametrize("was_sound", [True, False])
+def test_a_release_whose_page_newly_fails_is_rejected(
+    installed, try_this_version, slots, tmp_path, was_sound
+):
+    go = tmp_path / "go"
+    try_this_version(
+        f"import os, time\nwhile not os.path.exists({str(go)!r}): time.sleep(0.05)", sound=was_sound
+    )
+    box = installed("b")
+    box.complain("console", "[console] is not running")
+    go.touch()
+    wait_for(lambda: box.exit_status == 0 or slots.read()["active"] == "b")
+    assert slots.choose() == (slots.folder / ("a" if was_sound else "b"), False)

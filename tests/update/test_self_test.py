@@ -1,5 +1,8 @@
+import sys
+
 import pytest
 
+from appliance.cli.commands.upkeep import self_test
 from appliance.methods import METHOD_NAMES
 from appliance.update.self_test import _SCENES, check_method
 
@@ -7,3 +10,9 @@ from appliance.update.self_test import _SCENES, check_method
 @pytest.mark.parametrize("method", METHOD_NAMES)
 def test_this_release_passes_with_room_to_spare(method):
     assert check_method(method) < _SCENES[method][1] / 2
+
+
+def test_a_release_that_could_not_update_again_fails(monkeypatch):
+    monkeypatch.setitem(sys.modules, "appliance.update.staging", None)
+    with pytest.raises(ImportError):
+        self_test(["leg"])

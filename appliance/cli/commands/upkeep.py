@@ -22,8 +22,9 @@ def self_test(
     methods: Annotated[list[str] | None, typer.Argument(help="Without any, all five.")] = None,
 ) -> None:
     """Measure the simulated patient, and compare with the truth."""
-    from appliance.update.self_test import check_method
+    from appliance.update.self_test import check_method, check_updater
 
+    check_updater()
     for method in [method_spec(name).name for name in methods or METHOD_NAMES]:
         try:
             print(f"{method}: passed, {check_method(method):.1f} mm from the truth", flush=True)
