@@ -32,7 +32,11 @@ def create(
         raise InputError(
             f"--host {host}: give the broker's name or IPv4 address alone, such as mqtt.example.org."
         )
+    if not re.fullmatch(r"[A-Za-z0-9.:-]*", listen):
+        raise InputError(f"--listen {listen!r}: give one address alone, such as 192.168.1.2.")
     folder = folder.resolve()
+    if not str(folder).isprintable():
+        raise InputError(f"Mosquitto cannot run from {str(folder)!r}. Choose a folder with a plainer name.")
     (folder / "state").mkdir(parents=True, exist_ok=True)
     password = new_password()
     login = {"username": "operator", "password": password, "ca_file": "authority.crt"}

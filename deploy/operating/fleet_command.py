@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import os
 import sys
 from collections import Counter
 from pathlib import Path
@@ -102,6 +103,8 @@ def add(
     out.mkdir(parents=True, exist_ok=True)
     for ticket in fleet_broker.admit(folder, boxes):
         write_durably(path := out / f"{ticket.box}.ticket", ticket.encode().encode(), 0o600)
+        if os.geteuid() == 0 and "SUDO_UID" in os.environ:  # It is theirs to carry to the box.
+            os.chown(path, int(os.environ["SUDO_UID"]), -1)
         print(path)
     print(_RELOAD)
 

@@ -50,7 +50,7 @@ class Rollout:
         outcome, waves = self._outcome, self._plan.waves
         for number, wave in enumerate(waves, 1):
             self._say(f"Wave {number} of {len(waves)}{' (canary)' * (number == 1)}: {len(wave)} to update")
-            boxes = [self._fleet.boxes[name] for name in wave]
+            boxes = [self._fleet.boxes.setdefault(name, BoxRecord(name)) for name in wave]
             self._update(boxes)
             allowed = 0 if number == 1 else self._plan.allowed_failures
             if len(outcome.failed) <= allowed and number < len(waves):

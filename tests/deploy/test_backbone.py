@@ -105,3 +105,8 @@ def test_the_bridge_keeps_results_and_drops_stale_requests(hub, tmp_path, cleanu
     fleet.listen(60, lambda: fleet.boxes["anna"].availability == "offline")
     assert fleet.boxes["anna"].messages["availability"] == "online" and not fleet.boxes["anna"].online
     fleet.close()
+
+
+def test_no_option_adds_a_line_to_the_brokers_configuration(deploy, tmp_path):
+    done = deploy("fleet", "init", tmp_path / "f", "--host", "h", "--listen", "127.0.0.1\nport 1")
+    assert done.returncode == 2 and "--listen" in done.stderr and not (tmp_path / "f").exists()

@@ -103,3 +103,11 @@ def test_the_list_and_the_metrics_outlast_a_box_that_talks_nonsense(boxes, mosqu
 def test_bad_input_gets_one_message(deploy, arguments, message):
     done = deploy("rollout", *arguments)
     assert done.returncode == 2 and message in done.stderr and len(done.stderr.splitlines()) == 1
+
+
+def test_a_box_that_is_forgotten_meanwhile_fails_its_wave(boxes):
+    fleet, _, _ = boxes(gone="is silent", a="updates")
+    fleet.forget("gone")
+    fleet.listen(60, lambda: "gone" not in fleet.boxes)
+    outcome = Rollout(fleet, Plan("2.0.0", [["gone"], ["a"]], 1, 0), print).run()
+    assert outcome.stopped and list(outcome.failed) == ["gone"]
