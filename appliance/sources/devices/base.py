@@ -1,6 +1,8 @@
 """What a driver is given, and what it gives back."""
 
 import importlib
+import platform
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
@@ -103,6 +105,8 @@ def require(module: str, extra: str) -> Any:
         return importlib.import_module(module)
     except ModuleNotFoundError:
         cure = f"Install it with: pip install 'kinebox[{extra}]'"
+        if extra == "depth" and platform.machine() == "aarch64" and sys.version_info[:2] != (3, 12):
+            cure = f"On ARM it needs Python 3.12, as in Ubuntu 24.04. {cure}"
         raise DeviceError(f"The library {module} is missing. {cure}") from None
     except (ImportError, OSError, RuntimeError) as error:
         reason = str(error).strip().partition("\n")[0]

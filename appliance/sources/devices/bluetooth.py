@@ -12,7 +12,10 @@ _SCAN_S = 1.5
 _CONNECT_TIMEOUT_S = 10
 _DEVICE_INTERFACE = "org.bluez.Device1"
 _OUT_OF_REACH = "It is out of Bluetooth reach. Switch it on, charge it, and close any app that uses it."
-_NO_BLUETOOTH = "Bluetooth is not working on this box. Check the adapter, and run: bluetoothctl power on"
+_NO_BLUETOOTH = (
+    "Bluetooth is not working on this box. "
+    "Check the adapter, and run: sudo rfkill unblock bluetooth; bluetoothctl power on"
+)
 
 
 def scan() -> dict[str, dict[str, Any]]:

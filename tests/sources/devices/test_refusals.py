@@ -2,12 +2,14 @@
 
 import errno
 import sys
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
 import pytest
 import serial
 
+from appliance.sources.devices import base
 from appliance.sources.devices.base import AbsentError, DeviceError
 from tests.harness.mosquitto import Mosquitto
 from tests.stand_ins.sink import stream
@@ -81,3 +83,10 @@ def test_an_unlabelled_lsl_stream_needs_its_channels_and_may_keep_its_own_clock(
         sink = stream({"device": outlet.address, "channels": ["fz", "fy", "fx"]})
     assert (sink.description.kind, sink.values[0]) == ("load", [3, 2, 1, 0, 0, 0])
     assert np.max(sink.times_s) < 1e9
+
+
+def test_on_arm_a_missing_depth_library_names_the_python_that_has_it(monkeypatch):
+    monkeypatch.setattr(base.platform, "machine", lambda: "aarch64")
+    monkeypatch.setattr(base, "sys", SimpleNamespace(version_info=(3, 13, 5)))
+    with pytest.raises(DeviceError, match=r"Python 3\.12"):
+        base.require("no_such_library", "depth")
