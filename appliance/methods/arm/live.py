@@ -23,6 +23,7 @@ from appliance.methods.arm.guide import Guide
 from appliance.methods.arm.inertial import HOLDS_S, InertialLog
 from appliance.methods.arm.kalman import Belief, Kalman
 from appliance.methods.arm.known import Known
+from appliance.methods.arm.lean import NewLean
 from appliance.methods.arm.sightings import Sightings
 from appliance.methods.arm.smoother import Fit, Window
 from appliance.methods.arm.trail import Trail
@@ -56,7 +57,7 @@ class Pose:
     up: Array
     shoulder_start: Array
     doubtful: bool
-    """Whether the fit is too young to trust, the sensors have lately disagreed, or the person has left."""
+    """Whether the fit or the lean is too new, the sensors have lately disagreed, or the person has left."""
 
 
 class LiveArm:
@@ -73,7 +74,7 @@ class LiveArm:
         self._frame = 0
         """The frame of the filter's belief."""
         self._refits_s: list[float] = []
-        self._disputed_until_s = -math.inf
+        self._disputed_until_s, self._new_lean = -math.inf, NewLean()
         self._search_s, self._retry_s = -math.inf, _RETRY_AFTER_S[0]
         self._surprise = self._strain = 0.0
 
@@ -182,6 +183,7 @@ class LiveArm:
             len(self._refits_s) > len(_REFITS_AFTER_S) - _CONFIRMING_REFITS or now_s < self._disputed_until_s
         )
         strained = self._surprise > _LARGEST_SURPRISE or self._strain > DOUBTFUL_STRAIN
-        doubtful = young or strained or bool(np.linalg.norm(joints[0] - start) > FARTHEST_LEAN_M)
+        lean_m = float(np.linalg.norm(joints[0] - start))
+        doubtful = self._new_lean.update(now_s, lean_m) or young or strained or lean_m > FARTHEST_LEAN_M
         start_sd_m = model.start_sd_m(belief.covariance)
         return Pose(joints, sd_m, start_sd_m, belief.band, model.vertical(belief.state), start, doubtful)

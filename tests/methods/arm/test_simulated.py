@@ -114,6 +114,7 @@ def test_a_lean_that_begins_as_the_person_tires_is_followed():
     assert outcome.result.measures["trunk_displacement"].value == pytest.approx(150, abs=25)
     assert np.nanmax(errors_mm(outcome.live, scene.truth)[-60:, 1:]) < 60
     assert estimates[-1].quality == "good"
+    assert {e.quality for e in estimates if e.extra.get("trunk_displacement_mm", 0) > 100} == {"check"}
 
 
 @pytest.mark.parametrize("guided", [True, False])
