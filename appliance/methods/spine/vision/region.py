@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from appliance.geometry.camera import Camera
-from appliance.methods.spine.lattice import Pattern
+from appliance.methods.spine.lattice import Flags, Pattern
 from appliance.methods.spine.ribbon import Ribbon
 from appliance.methods.spine.rig import MOST_BLOBS
 from appliance.methods.spine.vision.holes import Image, find_holes
@@ -14,9 +14,13 @@ _OUT_OF_VIEW = 1.3
 """Further out than this share of the picture, a lens's model can fold points back in."""
 
 _ACROSS = np.linspace(-1.1, 1.1, 9)
-_PROBE_ROWS = np.array([*[1.15] * 9, -0.5, -0.5, -0.5, 0, 0])
-_PROBE_LEFT = np.array([*_ACROSS, -0.5, 0, 0.5, -2.1, 2.1])
-"""Nine places past the last row, three on the tape before it, and the skin on either side."""
+_PROBE_ROWS = np.array([*[1.15] * 9, -0.5, -0.5, -0.5])
+_PROBE_LEFT = np.array([*_ACROSS, -0.5, 0, 0.5])
+"""Nine places past the last row, and three on the tape before it."""
+_BESIDE = np.array([-2.6, 2.6])
+"""In dot pitches. Nearer than this, video bleeds the tape's colour onto the skin."""
+_BESIDE_ROWS = 9
+_SHADING = 0.25
 _SAME_COLOUR = 0.3
 _SAME_TINT = 0.035
 
@@ -55,7 +59,12 @@ def end_votes(image: Image, camera: Camera, ribbon: Ribbon) -> Array:
 
     Hair or clothes over the tape are neither, so they do not pass for its end.
     """
-    pixels = _pixels(camera, np.stack([ribbon.beyond(end, _PROBE_ROWS, _PROBE_LEFT) for end in (0, -1)]))
+    beside = ribbon.centres[:, None] + _BESIDE[:, None] * ribbon.leftwards[:, None]
+    probes = [
+        np.concatenate([ribbon.beyond(end, _PROBE_ROWS, _PROBE_LEFT), *inwards[:_BESIDE_ROWS]])
+        for end, inwards in ((0, beside), (-1, beside[::-1]))
+    ]
+    pixels = _pixels(camera, np.stack(probes))
     inside = ((pixels >= 0) & (pixels <= np.array(camera.size) - 1)).all(axis=(1, 2))
     places = np.nan_to_num(pixels).astype(np.float32)
     colours = cv2.remap(image, places[..., 0], places[..., 1], cv2.INTER_LINEAR).astype(float)
@@ -63,16 +72,25 @@ def end_votes(image: Image, camera: Camera, ribbon: Ribbon) -> Array:
 
 
 def _vote(colours: Array) -> float:
-    past, tape, sides = colours[:9], np.median(colours[9:12], axis=0), colours[12:]
-    contrast = np.linalg.norm(sides - tape, axis=1)
+    past, tape, beside = colours[:9], np.median(colours[9:12], axis=0), colours[12:].reshape(-1, 2, 3)
+    sides, skin = beside[0], np.median(beside, axis=0)
+    contrast = np.linalg.norm(skin - tape, axis=1)
     if contrast.min() < 15:
         return 0.0
     if np.sum(np.linalg.norm(past - tape, axis=1) < _SAME_COLOUR * contrast.min()) >= 2:
         return -1.0
-    tints = (colours + 10) / (colours + 10).sum(axis=1, keepdims=True)
-    alike = np.linalg.norm(past[:, None] - sides, axis=2) < _SAME_COLOUR * contrast
-    alike &= np.linalg.norm(tints[:9, None] - tints[12:], axis=2) < _SAME_TINT
-    return float(alike.any(axis=1).sum() >= 8)
+    # A cover can reach beside the last row too, so what lies there must look like the skin further along.
+    shading = _SHADING * np.linalg.norm(skin, axis=1)
+    sides = np.where(_alike(sides, skin, shading)[:, None], sides, skin)
+    is_bare = _alike(past[:, None, None], np.stack([sides, skin]), _SAME_COLOUR * contrast).any(axis=(1, 2))
+    return float(is_bare.sum() >= 8 and _alike(skin[0], skin[1], 3 * shading.max()))
+
+
+def _alike(first: Array, second: Array, distance: Array) -> Flags:
+    """Whether colours lie within that distance, and have the same tint."""
+    one, other = ((colour + 10) / (colour + 10).sum(axis=-1, keepdims=True) for colour in (first, second))
+    is_near = np.linalg.norm(first - second, axis=-1) < distance
+    return np.asarray(is_near & (np.linalg.norm(one - other, axis=-1) < _SAME_TINT))
 
 
 def _pixels(camera: Camera, points: Array) -> Array:
