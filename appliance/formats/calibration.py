@@ -40,7 +40,7 @@ def read_calibration(path: Path) -> Calibration:
     caliscope = _caliscope_tables(document)
     cameras = _in_metres(_cameras(caliscope or _anipose_tables(document), metadata, path), metadata, path)
     posed = [camera for camera in cameras if camera.has_pose]
-    looks_upright = not caliscope and not any(map(_is_origin, posed))
+    looks_upright = not caliscope and not any(map(_is_origin, posed)) and not all(map(_has_z_down, posed))
     error_mm = metadata.get("error_mm")
     return Calibration(
         {camera.name: camera for camera in cameras},
@@ -152,6 +152,11 @@ def _in_metres(cameras: list[Camera], metadata: dict[str, Any], path: Path) -> l
     scale = _METRES_PER_UNIT[unit]
     poses = [make_pose(c.camera_from_world[:3, :3], scale * c.camera_from_world[:3, 3]) for c in cameras]
     return [replace(camera, camera_from_world=pose) for camera, pose in zip(cameras, poses, strict=True)]
+
+
+def _has_z_down(camera: Camera) -> bool:
+    """A board on the floor often gives z into the floor. The camera then seems to hang upside down below."""
+    return bool(camera.position[2] < 0 and camera.camera_from_world[1, 2] > 0.5)
 
 
 def _is_origin(camera: Camera) -> bool:

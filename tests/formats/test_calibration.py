@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -34,6 +36,16 @@ def test_anipose_millimetres_are_noticed(tmp_path):
     text = calibration_text(Calibration({"a": RIG[0]})).split("translation")[0]
     (tmp_path / "c.toml").write_text(f"{text}translation = [0, 0, 2500]")
     assert read_calibration(tmp_path / "c.toml").cameras["a"].camera_from_world[2, 3] == 2.5
+
+
+def test_a_world_whose_z_points_into_the_floor_is_not_taken_as_upright(shared, tmp_path):
+    upright = read_calibration(shared / "trials/spine-clear/cameras.toml")
+    over = np.diag([1.0, -1, -1, 1])
+    cameras = {
+        n: replace(c, camera_from_world=c.camera_from_world @ over) for n, c in upright.cameras.items()
+    }
+    (tmp_path / "cameras.toml").write_text(calibration_text(Calibration(cameras)).partition("[metadata]")[0])
+    assert upright.z_up and not read_calibration(tmp_path / "cameras.toml").z_up
 
 
 def test_caliscope_is_read(shared):
