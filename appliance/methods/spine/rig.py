@@ -16,6 +16,7 @@ MOST_BLOBS = 160
 _NOWHERE = 1e3
 _LEAST_BASELINE_M = 0.05
 _USUAL_RANGE_M = 1.8
+_LEVEL = 0.85
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,9 @@ class Rig:
         self.focal_px = np.array([camera.focal_px for camera in self.cameras])
         self.tolerance = np.array([tolerance_px(camera) for camera in self.cameras]) / self.focal_px
         """On the plane z = 1: how far a soundly calibrated camera may miss."""
-        self.up = np.array([0.0, 0.0, 1.0]) if z_up else unit(-self.rotations[:, 1].mean(axis=0))
+        tops = -self.rotations[:, 1].mean(axis=0)
+        self.up = np.array([0.0, 0.0, 1.0]) if z_up else tops / max(float(np.linalg.norm(tops)), _LEVEL)
+        """Without a vertical, the top of the pictures. Too short to go by where they disagree on it."""
 
     def views(self, frames: Sequence[Detections]) -> Views:
         found = {self.roles.index(frame.role): (frame.time_s, blobs_of(frame)) for frame in frames}
