@@ -36,11 +36,17 @@ def refusal(tracker: Tracker, rig: Rig, settings: SpineSettings, paired: bool) -
         return NotMeasurableError("rows_differ", message)
     if seen and (scale := check_scale(float(np.median(_pitches_mm(tracker))), settings)):
         return NotMeasurableError(scale.code, scale.message)
+    if rows and any(t.ends.rows_seen == seen and t.ends.bare.all() for t in tracker.established()):
+        message = (
+            f"The tape seems to end after {seen} rows, not {rows}. Uncover both ends. If they were bare, "
+            "correct the setting rows, which counts from the top row of two holes, or leave it out."
+        )
+        return NotMeasurableError("rows_differ", message)
     if seen:
         count = f"{seen} of the tape's {rows} rows" if rows else f"{seen} rows of the tape"
         message = (
             f"Only {count} were seen, and its ends could not be told, so the rows cannot be numbered. "
-            "Move hair and clothes away from both ends."
+            "Move hair and clothes away from both ends, and turn the back squarely to two cameras."
         )
         hint = " If they were bare, correct the setting rows: it counts from the top row of two holes."
         return NotMeasurableError("ends_hidden", message + (hint if rows else ""))
@@ -48,10 +54,16 @@ def refusal(tracker: Tracker, rig: Rig, settings: SpineSettings, paired: bool) -
         message = "The tape was seen too briefly. Keep it in view of two cameras for at least a second."
         return NotMeasurableError("too_short", message)
     if tracker.lying:
-        message = "The tape lay too flat to tell its top from its bottom. Start with the person upright."
+        message = (
+            "The tape lay too flat to tell its top from its bottom. Start with the person upright. If they "
+            "were, the box does not know which way is up: calibrate again with --vertical."
+        )
         return NotMeasurableError("not_upright", message)
     if tracker.unmatched.sum() >= 2:
         return NotMeasurableError("camera_moved", _mismatch(rig, tracker.unmatched))
+    if tracker.unmatched.any():
+        hint = f" Only {_names(rig, tracker.unmatched)} saw anything like its holes."
+        return NotMeasurableError("no_tape", NO_TAPE + hint)
     return NotMeasurableError("no_tape", NO_TAPE)
 
 
@@ -64,7 +76,7 @@ def camera_notices(tracker: Tracker, rig: Rig) -> Iterator[Notice]:
         against = f"from {_names(rig, others)}" if others.any() else "from the others"
         message = (
             f"The tape as seen by {_names(rig, agreement.ever_moved)} lies apart {against}, {blame} since "
-            "calibration or runs out of step. Calibrate again."
+            "calibration, was swapped with another or runs out of step. Calibrate again."
         )
         yield Notice("camera_moved", message)
     elif tracker.unmatched.sum() >= 2 and tracker.failed_searches > 2:
@@ -100,8 +112,8 @@ def _typical_miss(tracker: Tracker, rig: Rig) -> float:
 
 def _mismatch(rig: Rig, cameras: Flags) -> str:
     return (
-        f"{_names(rig, cameras)} see holes, but do not agree on a tape of these sizes. Check row_pitch_mm "
-        "and dot_pitch_mm. If they are right, a camera has moved since calibration: calibrate again."
+        f"{_names(rig, cameras)} see holes, but do not agree on a tape of these sizes. Check row_pitch_mm, "
+        "dot_pitch_mm and dot_mm. If they are right, a camera has moved or two were swapped: calibrate again."
     )
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 
@@ -43,6 +44,29 @@ def test_a_tape_with_both_ends_hidden_gives_no_numbers(rows):
     assert result.failed and "Only 15 " in warnings(result)["ends_hidden"]
     assert not any(estimate.points for estimate in estimates)
     assert estimates[-1].prompt == "show_ends"
+
+
+def test_covers_that_reach_beside_the_last_rows_do_not_pass_for_skin():
+    scene = brief(covers=[TOP, BOTTOM])
+    cameras, points = scene.recording.setup.cameras, scene.truth.positions_m[0]
+    outer_rows = points[5:7], points[40:42]
+
+    def draped(frame):
+        image = frame.image.copy()
+        for left, right in map(cameras[frame.role].project, outer_rows):
+            for place in (left + 2 * (left - right), right + 2 * (right - left)):
+                cv2.circle(image, np.rint(place).astype(int).tolist(), 9, TOP.colour, -1)
+        return replace(frame, image=image)
+
+    recording = cut_short(scene.recording, 0.4)
+    result, estimates = run(replace(recording, samples=lambda: map(draped, recording.samples())))
+    assert set(warnings(result)) == {"ends_hidden"}
+    assert not any(estimate.points for estimate in estimates)
+
+
+def test_one_row_too_many_in_the_settings_is_named_as_the_cause():
+    result, _ = run(with_settings(cut_short(brief().recording, 0.5), rows=20))
+    assert result.failed and "after 19 rows, not 20" in warnings(result)["rows_differ"]
 
 
 def test_a_cover_that_looks_like_skin_does_not_make_a_short_tape_whole():

@@ -171,6 +171,21 @@ def test_the_top_is_remembered_through_a_bend_past_the_horizontal():
     assert set(warnings(run(as_blobs(lying))[0])) == {"not_upright"}
 
 
+def test_cameras_that_disagree_on_which_way_is_up_do_not_turn_the_tape_over():
+    scene = brief(range_deg=0)
+    cameras = scene.recording.setup.cameras
+    cameras = cameras | {role: turned(cameras[role], (0, 0, 180)) for role in ("cam1", "cam3")}
+    scene = replace(scene, recording=with_setup(scene.recording, cameras=cameras))
+    result, _ = run(with_setup(as_blobs(scene), z_up=False))
+    assert result.failed and "--vertical" in warnings(result)["not_upright"]
+    assert errors_mm(run(as_blobs(scene))[0].points, scene.truth).max() < 1.5
+
+
+def test_the_only_camera_that_sees_the_tape_is_named():
+    result, _ = run(as_blobs(brief(cameras=2), lambda role, *_: role == "cam1"))
+    assert "Only 'cam2' saw" in warnings(result)["no_tape"]
+
+
 def test_a_hidden_hole_has_no_views_and_more_uncertainty():
     scene = brief()
     result, _ = run(as_blobs(scene, lambda _, t, rows: (t > 0.3) & (abs(rows - 8) < 2)))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from appliance.methods.spine.lattice import Lattice
+from appliance.methods.spine.lattice import Flags, Lattice
 from appliance.methods.spine.settings import FEWEST_ROWS
 from appliance.samples import Array
 
@@ -38,6 +38,13 @@ class Ends:
         """From the first row of two."""
         return self._lattice.rows - self._lattice.first % 2
 
+    @property
+    def bare(self) -> Flags:
+        """Whether two cameras are sure of skin past the first row, and past the last."""
+        votes = self._for.sum(axis=0)
+        sure = (votes >= _FEWEST_VOTES) & (votes >= _MAJORITY * (votes + self._against.sum(axis=0)))
+        return sure & (np.sum(self._for > 0, axis=0) >= 2)
+
     def vote(self, votes: Array) -> None:
         """(cameras, 2)."""
         self._for += votes > 0
@@ -54,9 +61,7 @@ class Ends:
             return Anchor(top, rows, True)
         if self.rows_seen < FEWEST_ROWS or (rows is not None and self.rows_seen > rows):
             return None
-        votes = self._for.sum(axis=0)
-        sure = (votes >= _FEWEST_VOTES) & (votes >= _MAJORITY * (votes + self._against.sum(axis=0)))
-        has_top, has_bottom = sure & (np.sum(self._for > 0, axis=0) >= 2)
+        has_top, has_bottom = self.bare
         if rows is None:
             return Anchor(top, self.rows_seen, bool(has_bottom)) if has_top else None
         if has_top == has_bottom:  # Two ends too close together: one is false, or else `rows` is.
