@@ -185,7 +185,7 @@ class Box:
         rig, assessment = self.rig, self.machine.assessment
         phase = "fault" if self.config.problem or self.machine.stalled else self.machine.phase
         methods, programme = rig.methods() if rig else [], self.programme.progress()
-        prompt = prompt_for(phase, assessment, methods, programme)
+        prompt = prompt_for(phase, assessment, methods, programme, rig.awaited_shake() if rig else None)
         return State(
             schema=SCHEMA,
             box=self.config.box.id,

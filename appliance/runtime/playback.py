@@ -123,6 +123,9 @@ class _PlayedRig(ABC):
         self._feed = PlayedFeed(replace(recording, setup=setup), self._speed)
         return self._feed
 
+    def awaited_shake(self) -> str | None:
+        return None
+
     def preview(self, role: str | None = None) -> Frame | None:
         return self._feed.preview(role) if self._feed else None
 

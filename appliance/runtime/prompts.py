@@ -17,10 +17,16 @@ _NO_DEVICES = Prompt("Plug in the camera, or switch on the sensors.", "Plug in c
 
 
 def prompt_for(
-    phase: Phase, assessment: Assessment | None, methods: list[str], programme: ProgrammeProgress | None
+    phase: Phase,
+    assessment: Assessment | None,
+    methods: list[str],
+    programme: ProgrammeProgress | None,
+    shake: str | None,
 ) -> Prompt:
     if phase in ("preparing", "measuring") and assessment and (prompt := assessment.prompt()):
         return prompt
+    if phase == "idle" and shake:
+        return Prompt(f"Shake the sensor that goes on the {shake}.", f"Shake the {shake}'s sensor")
     if phase == "idle" and not methods:
         return _NO_DEVICES
     if phase == "idle" and programme:

@@ -50,6 +50,9 @@ class Rig(Protocol):
     def methods(self) -> list[str]:
         """The methods that what is attached allows."""
 
+    def awaited_shake(self) -> str | None:
+        """The role that a sensor gets by being shaken now."""
+
     def open(self, spec: MethodSpec[Any], subject: Mapping[str, Any], settings: Mapping[str, Any]) -> Feed:
         """`subject` and `settings` override the rig's own tables, key by key. Raises `InputError`."""
 

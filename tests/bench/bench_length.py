@@ -1,7 +1,7 @@
 """How time and memory grow when a recording is ten times as long."""
 
 import multiprocessing
-import resource
+import re
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -37,7 +37,9 @@ def cost(method, times):
         spent_s += time.process_time() - start
         output_mb = sum(path.stat().st_size for path in Path(folder).iterdir()) / 1e6
     assert summary["quality"] != "failed", summary["headline"]
-    return recording.duration_s, spent_s, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3, output_mb
+    # getrusage would give the parent's peak, which a new process inherits.
+    peak_mb = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1e3
+    return recording.duration_s, spent_s, peak_mb, output_mb
 
 
 def figures():

@@ -50,18 +50,20 @@ def frozen(browser):
 
 
 def shares(box, browser):
+    """Runs differ by as much as a page costs, so the page's own thread gives a floor."""
     closed, opened = [], []
-    for _ in range(3):
+    for _ in range(2):
         browser.open("about:blank")
         closed.append(play(box)[0])
         browser.open(box.local["page_url"])
         browser.find(".methods")
-        opened.append(play(box)[0])
+        opened.append(play(box))
     browser.open(box.local["page_url"])
     browser.find(".methods")
     with frozen(browser):
         whole_s, page_s = play(box)
-    return min(opened) / min(closed) - 1, page_s / whole_s
+    with_page_s, own_s = min(opened)
+    return max(with_page_s / min(closed) - 1, own_s / (with_page_s - own_s)), page_s / whole_s
 
 
 def figures():

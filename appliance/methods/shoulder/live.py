@@ -34,6 +34,7 @@ class Live:
         self._fitted_to: Flags = np.zeros(0, bool)
         self._keep_s, self._refit_s, self._fitted_s = -np.inf, np.inf, -np.inf
         self._settled = False
+        self._trunk_start_m: Array | None = None
         self._seen_s = np.full(len(inputs.visibility.longest_gap_s), -np.inf)
 
     def update(self, sample: MarkerSample) -> Estimate:
@@ -71,6 +72,8 @@ class Live:
         known[SCAPULA] &= person.scapula != "unseen"
         angles = person.clinical.degrees(person.rotations())
         extra = {"marker_error_mm": round(1000 * error_m, 1)}
+        if fits and steady and self._settled and not preparing and inputs.template.moves_trunk.any():
+            extra["trunk_displacement_mm"] = self._trunk_displacement_mm(person)
         return Estimate(
             time_s,
             points,
@@ -80,6 +83,12 @@ class Live:
             preparing=preparing,
             extra=extra | (self._effort(person, time_s, state, known) if steady and not preparing else {}),
         )
+
+    def _trunk_displacement_mm(self, person: Person) -> float:
+        trunk_m = person.skeleton.world_from(self._inputs.template.anatomy.thorax)[:3, 3].copy()
+        if self._trunk_start_m is None:
+            self._trunk_start_m = trunk_m
+        return round(1000 * float(np.linalg.norm(trunk_m - self._trunk_start_m)), 1)
 
     def _effort(self, person: Person, time_s: float, state: Array, known: Flags) -> dict[str, Any]:
         if not known[FOREARM]:

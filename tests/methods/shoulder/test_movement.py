@@ -42,6 +42,17 @@ def test_a_child_and_a_giant_are_scaled_from_the_markers_and_the_cluster(side, s
     assert {estimate.quality for estimate in estimates[25:]} == {"good"}
 
 
+def test_the_trunks_movement_is_given_live():
+    mover = Mover()
+    samples = [
+        replace(s, positions_m=s.positions_m + [0.1 * max(s.time_s - 1, 0), 0, 0]) for s in mover.samples()
+    ]
+    _, estimates = run(mover.setup(), samples)
+    assert estimates[-1].extra["trunk_displacement_mm"] == pytest.approx(
+        100 * (samples[-1].time_s - 1), abs=8
+    )
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_it_starts_from_any_pose(seed):
     names = ("thorax_tilt", "thorax_list", "glenohumeral_elevation", "glenohumeral_flexion")

@@ -22,6 +22,9 @@ class BoardRig:
     def methods(self):
         return ["centre"]
 
+    def awaited_shake(self):
+        return None
+
     def close(self):
         pass
 
