@@ -45,7 +45,8 @@ def test_a_child_and_a_giant_are_scaled_from_the_markers_and_the_cluster(side, s
 def test_the_trunks_movement_is_given_live():
     mover = Mover()
     samples = [
-        replace(s, positions_m=s.positions_m + [0.1 * max(s.time_s - 1, 0), 0, 0]) for s in mover.samples()
+        replace(s, positions_m=s.positions_m + 0.1 * max(s.time_s - 1, 0) * np.eye(3)[0])
+        for s in mover.samples()
     ]
     _, estimates = run(mover.setup(), samples)
     assert estimates[-1].extra["trunk_displacement_mm"] == pytest.approx(
