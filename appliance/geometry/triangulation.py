@@ -23,7 +23,7 @@ def triangulate(cameras: Sequence[Camera], pixels: Array) -> Array:
 def intersect_rays(cameras: Sequence[Camera], rays: Array) -> Array:
     """As `triangulate`, from the (cameras, ..., 3) directions that `Camera.rays` gives."""
     flat = rays.reshape(len(cameras), -1, 3)
-    seen = np.isfinite(flat).all(axis=-1)
+    seen = np.asarray(np.isfinite(flat).all(axis=-1))
     flat = np.where(seen[..., None], flat, 0)
     origins = np.stack([camera.position for camera in cameras])[:, None]
     focal_px = np.array([camera.focal_px for camera in cameras])[:, None]

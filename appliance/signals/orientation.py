@@ -50,11 +50,6 @@ class OrientationFilter:
         return self._bias.value
 
     @property
-    def bias_sd(self) -> float:
-        """rad/s, along the direction in which the bias is least known."""
-        return self._bias.sd
-
-    @property
     def at_rest(self) -> bool:
         """Whether the sensor has been still for the last 1.5 s."""
         return self._rest.at_rest

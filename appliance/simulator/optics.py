@@ -100,16 +100,6 @@ def draw_limbs(
             cv2.fillConvexPoly(image, hull, shade, cv2.LINE_8 if facing else cv2.LINE_AA, _SUBPIXEL_BITS)
 
 
-def to_light(display: ArrayLike) -> NDArray[np.float32]:
-    """Display values of 0 to 255 as light from 0 to 1, in which blur adds up."""
-    return np.power(np.asarray(display) / 255, GAMMA, dtype=np.float32)
-
-
-def to_display(light: ArrayLike) -> Image:
-    """The inverse of `to_light`."""
-    return (255 * np.clip(light, 0, 1) ** (1 / GAMMA) + 0.5).astype(np.uint8)
-
-
 class Sensor:
     """A camera's soft focus, exposure and noise. The same seed and frame number give the same picture."""
 

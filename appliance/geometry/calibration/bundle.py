@@ -60,7 +60,7 @@ class _Normal:
 
     def reduced(self, damping: float) -> tuple[Array, Array]:
         """The cameras' Schur complement, and the inverses of the boards' blocks."""
-        inverse = np.linalg.inv(self.boards * (1 + damping * np.eye(6)) + 1e-9 * np.eye(6))
+        inverse = np.linalg.inv(self.boards * (1 + damping * np.eye(6)) + 1e-9 * np.eye(6)).astype(float)
         cameras = self.cameras * (1 + damping * np.eye(len(self.cameras))) + 1e-9 * np.eye(len(self.cameras))
         return cameras - np.tensordot(self.mixed, inverse @ self.mixed, axes=([0, 1], [0, 1])), inverse
 

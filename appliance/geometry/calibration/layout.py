@@ -66,7 +66,7 @@ def place_markers(board: Board, ids: NDArray[np.intp], pixels: Array) -> Placeme
     agree = inliers.reshape(-1, 4).all(axis=1)
     if agree.sum() < max(_MIN_MARKERS, _MIN_SHARE * len(pixels)):
         return None
-    return Placement(board, np.linalg.inv(board_from_image), on_board[agree], pixels[agree])
+    return Placement(board, np.linalg.inv(board_from_image).astype(float), on_board[agree], pixels[agree])
 
 
 def infer_layout(board: Board, ids: NDArray[np.intp], pixels: Array) -> Placement | None:

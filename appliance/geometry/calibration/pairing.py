@@ -33,7 +33,7 @@ class Moments:
     @property
     def seen(self) -> np.ndarray:
         """(cameras, moments) whether the camera saw the board."""
-        return np.isfinite(self.pixels[..., 0]).any(axis=-1)
+        return np.asarray(np.isfinite(self.pixels[..., 0]).any(axis=-1))
 
     @property
     def shared(self) -> np.ndarray:
@@ -59,7 +59,7 @@ def pair_by_time(tracks: Sequence[Track]) -> Moments:
     times = np.array([group[len(group) // 2] for group in groups])
     pixels, sd_px = zip(*(_resample(track, times) for track in tracks), strict=True)
     moments = Moments(times, np.stack(pixels), np.stack(sd_px))
-    return moments.only(moments.seen.any(axis=0))
+    return moments.only(np.asarray(moments.seen.any(axis=0)))
 
 
 def _resample(track: Track, times: Array) -> tuple[Array, Array]:

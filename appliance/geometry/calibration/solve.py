@@ -18,7 +18,7 @@ from appliance.geometry.camera import Camera
 
 
 def solve(tracks: Sequence[Track], board: Board, vertical: Vertical | None) -> Calibrated:
-    """Raises `NotMeasurableError` for a weak calibration. With no `vertical`, the first camera is the world."""
+    """Raises `NotMeasurableError` for a weak calibration. With no `vertical`, camera one is the world."""
     posed = len(tracks) > 1 or vertical is not None
     notes = _mirror_notes(tracks, posed)
     rest = _require_rest(tracks, board, vertical) if vertical else None
@@ -79,7 +79,7 @@ def _require_rest(tracks: Sequence[Track], board: Board, vertical: Vertical) -> 
 
 
 def _mirror_notes(tracks: Sequence[Track], posed: bool) -> tuple[str, ...]:
-    """The back of a two-sided board looks like the front in a mirror. Only another camera tells which it is."""
+    """The back of a two-sided board looks like its mirrored front. Only another camera tells which."""
     mirrored = " and ".join(track.name for track in tracks if track.mirrored == len(track.time_s))
     if any(track.mirrored < len(track.time_s) for track in tracks):
         return (f"{mirrored} saw the back of a two-sided board.",) if mirrored else ()

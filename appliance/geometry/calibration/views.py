@@ -105,7 +105,8 @@ def board_poses(camera: Camera, board: Board, pixels: Array) -> list[Array]:
         return []
     plane = camera.normalise(pixels[seen])
     _, turns, shifts, _ = cv2.solvePnPGeneric(points, plane, np.eye(3), np.zeros(4), flags=cv2.SOLVEPNP_IPPE)
-    poses = [make_pose(matrix_from_rotvec(r.ravel()), t.ravel()) for r, t in zip(turns, shifts, strict=True)]
+    found = np.array([turns, shifts], dtype=float).reshape(2, -1, 3)
+    poses = [make_pose(matrix_from_rotvec(turn), shift) for turn, shift in zip(*found, strict=True)]
     return [pose for pose in poses if np.isfinite(pose).all()]
 
 

@@ -38,7 +38,7 @@ def swap_notices(inputs: Inputs, person: Person, rows: Array) -> Iterator[Notice
     if person.scaled is None or inputs.from_camera:
         return
     markers, own = person.template.model.markers, rows[:, : inputs.markers.count]
-    seen = np.isfinite(own[..., 0]).any(axis=0)
+    seen = np.asarray(np.isfinite(own[..., 0]).any(axis=0))
     odd = np.abs(person.scaled.shifts_m / [marker.spread_m for marker in markers]).max(axis=1) * seen
     first = int(odd.argmax())
     if odd[first] < _ODD_SDS:
