@@ -24,6 +24,8 @@ _LEAST_SHARE, _SHARE_TO_BLAME_SIDE = 0.6, 0.8
 _LEAST_MEAN_GAIN = 4.5
 _FEWEST_BY_HAND = 4
 _NAMINGS = 20
+_ODD_SDS, _FAR_SDS, _FAR_M = 3.0, 1.8, 0.07
+"""A place is odd by the first alone, or by the other two: the fit says little of a marker at a body's end."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Labels:
     sure: Flags
     contested: Flags
     """(markers,) where another spot would fit nearly as well."""
+    oddness: Array
+    """(markers,) above 1 where a spot is too far from the place that the others leave its marker."""
     posture: Posture
     other_side: bool
     """Whether the spots fit the body's mirror image better."""
@@ -80,7 +84,7 @@ class Labeller:
         if not other_side and (sure.sum() < least_seen or not plausible):
             return None
         posture = Posture(poses.roots_m[best], poses.rotations[best], poses.links_m[best])
-        return Labels(namings[best], sure, contested, posture, bool(other_side))
+        return Labels(namings[best], sure, contested, self._oddness(poses, best), posture, bool(other_side))
 
     def _score(
         self, spots: Spots, namings: Indices, rewards: Array, fixed: Flags
@@ -90,6 +94,12 @@ class Labeller:
         gains = rewards[np.arange(len(fixed)), namings] - poses.marker_costs
         gains = np.where(fixed, gains, np.maximum(gains, 0))
         return poses, gains, gains.sum(axis=1) - poses.body_costs
+
+    def _oddness(self, poses: Poses, naming: int) -> Array:
+        alone = poses.offsets_alone(naming)
+        sds = np.sqrt(np.abs((alone * poses.offsets[naming]).sum(axis=1)))
+        apart_m = np.linalg.norm(alone * self.body.spreads_m[: len(alone)], axis=1)
+        return np.maximum(sds / _ODD_SDS, np.minimum(sds / _FAR_SDS, apart_m / _FAR_M))
 
     def _mirror_score(self, spots: Spots, namings: Indices, rewards: Array, fixed: Flags) -> float:
         """Of the best naming on the other arm, if that is plausible. Distances are the same on both."""

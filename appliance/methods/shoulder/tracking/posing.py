@@ -38,6 +38,18 @@ class Poses:
     """(namings, markers)."""
     body_costs: Array
     """(namings,) for the joints' angles and places, and the segments' sizes."""
+    offsets: Array
+    """(namings, markers, 3) from each seen marker's usual place, in standard deviations."""
+    moves: Array
+    """(namings, markers, 3, parameters) the offsets' Jacobian."""
+    information: Array
+    """(namings, parameters, parameters)."""
+
+    def offsets_alone(self, naming: int) -> Array:
+        """(markers, 3) each one's offset from a fit to all the others. A fit leans towards a stray spot."""
+        moves, offsets = self.moves[naming], self.offsets[naming, ..., None]
+        leaning = moves @ np.linalg.inv(self.information[naming]) @ moves.swapaxes(1, 2)
+        return np.linalg.solve(np.eye(3) - leaning, offsets)[..., 0]
 
 
 def fit_poses(body: Body, spots: Spots, namings: Indices) -> Poses:
@@ -92,6 +104,7 @@ class _Fit:
         change = np.linalg.solve(
             normal, jacobian.swapaxes(1, 2) @ residual - (priors @ self._prior)[..., None]
         )
+        self._moves, self._information = moves * scale[..., None], normal
         root, turn, shape = np.split(change[..., 0], [3, 3 + 3 * self._segments], axis=1)
         self._roots += root
         self._rotations = matrix_from_rotvec(turn.reshape(count, -1, 3)) @ self._rotations
@@ -100,9 +113,10 @@ class _Fit:
     def poses(self) -> Poses:
         _, offsets, tilts, priors = self._residuals()
         links = self._links()
-        links[:, : self._markers] += offsets * self._body.spreads_m[: self._markers] * self._seen[..., None]
-        costs = _costs(offsets, tilts) * self._seen
-        return Poses(self._roots, self._rotations, links, costs, np.square(priors).sum(axis=1) / 2)
+        offsets *= self._seen[..., None]
+        links[:, : self._markers] += offsets * self._body.spreads_m[: self._markers]
+        costs = _costs(offsets, tilts) * self._seen, np.square(priors).sum(axis=1) / 2
+        return Poses(self._roots, self._rotations, links, *costs, offsets, self._moves, self._information)
 
     def _links(self) -> Array:
         links = self._body.links_m * (1 + self._shape[:, self._body.owners, None])

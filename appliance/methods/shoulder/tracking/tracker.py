@@ -30,6 +30,14 @@ class Claim:
 
     votes: int = 0
     refuted: bool = False
+    oddness: float = 0.0
+    """The sum over its votes, so that one awkward pose does not decide."""
+    by_hand: bool = False
+
+    @property
+    def odd(self) -> bool:
+        """Whether the spot is so far from the marker's usual place that it may be something else."""
+        return self.oddness > self.votes and not self.by_hand
 
     @property
     def stands(self) -> bool:
@@ -49,7 +57,7 @@ class Sighting:
     claims: tuple[Claim, ...] = ()
     posture: Posture | None = None
     confirmed: bool = False
-    """Whether every marker had a sure position and an uncontested name, and none was hidden for long."""
+    """Whether every marker had a sure position and an undoubted name, and none was hidden for long."""
 
 
 @dataclass
@@ -73,7 +81,7 @@ class Tracker:
         self._nothing = np.full(len(body.names), UNSEEN)
         self._claims: tuple[Claim, ...] = ()
         self._votes = np.zeros(len(body.names), int)
-        self._just_voted = self._contested = np.zeros(len(body.names), bool)
+        self._just_voted = self._doubted = np.zeros(len(body.names), bool)
         """At the last search that named markers."""
         self._searched_s, self._pause_s = -np.inf, _SOONEST_S
 
@@ -98,7 +106,7 @@ class Tracker:
         standing = self._votes >= _VOTES
         shown = follower.placed & (standing | self._just_voted) & follower.held
         sure = (follower.sd_m < _SURE_SD_M) & (follower.unseen_s < LONGEST_HIDDEN_S)
-        confirmed = bool((shown & standing & sure & ~self._contested).all())
+        confirmed = bool((shown & standing & sure & ~self._doubted).all())
         urgent = not confirmed and self._in_doubt(follower, spots)
         self.search_due_s = self._searched_s + (
             self._pause_s if urgent else _ROUTINE_S if confirmed else _LATEST_S
@@ -125,7 +133,6 @@ class Tracker:
         self.doubts.other_side = self.doubts.other_side + 1 if labels.other_side else 0
         if labels.other_side:
             return
-        self._contested = labels.contested
         if follower and time_s - follower.started_s > _LATEST_S:
             self.doubts.contested.update(np.flatnonzero(labels.contested).tolist())
         if follower is None:
@@ -138,7 +145,11 @@ class Tracker:
         if (voted & (self._votes < _VOTES)).any():
             self._pause_s = _SOONEST_S
         for marker in np.flatnonzero(voted):
-            self._claims[marker].votes += _VOTES if by_hand[marker] != UNSEEN else 1
+            claim = self._claims[marker]
+            claim.by_hand |= bool(by_hand[marker] != UNSEEN)
+            claim.votes += _VOTES if claim.by_hand else 1
+            claim.oddness += float(labels.oddness[marker])
+        self._doubted = labels.contested | [claim.odd for claim in self._claims]
         self._votes = np.array([claim.votes for claim in self._claims])
 
     def _compare(self, follower: Follower, spots: Spots, labels: Labels) -> None:

@@ -102,6 +102,13 @@ def tracking_notices(tracking: MarkerTracking, paths: Paths) -> Iterator[Notice]
             f"More than one white spot could be {named(contested)}. Cover the spots that are no markers."
         )
         yield Notice("marker_ambiguous", message)
+    claims = {id(sighting.claims): sighting.claims for sighting in tracking.sightings}.values()
+    if odd := {marker for each in claims for marker, claim in enumerate(each) if claim.stands and claim.odd}:
+        yield Notice(
+            "marker_misplaced",
+            f"Far from its usual place: {named(odd)}. Another white spot may have been taken for it. "
+            "Check that the marker is on, in its place and in view, and cover other white spots.",
+        )
     if tracking.missed_by_hand:
         names = ", ".join(tracking.missed_by_hand)
         message = f"[shoulder.labels_px] points at no white spot for {names}. Check it on the first frame."

@@ -98,3 +98,4 @@ def test_markers_are_named_in_poses_other_than_cycling(monkeypatch, arm_deg, elb
     tracked = track(scene.recording, scene.truth)
     assert tracked.paths.seen[-1].sum() >= 10
     assert np.nanmax(tracked.final_mm) < 8
+    assert not any(claim.odd for claim in tracked.tracking.sightings[-1].claims)

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from appliance.errors import NotMeasurableError
+from appliance.geometry.rotations import unit
 from appliance.methods.shoulder.tracking.verdict import tracking_notices
+from appliance.simulator.shoulder import figure
 from tests.methods.shoulder.tracking.scenes import cycling, track, with_frames, with_setup
 from tests.support import rms
 
@@ -64,6 +66,26 @@ def test_a_spot_beside_a_fallen_marker_does_not_take_its_name():
 
     tracked = tracked_safely(scene, with_frames(scene.recording, with_spot))
     assert not tracked.paths.seen[-25:, tracked.column("ARMl")].any()
+
+
+@pytest.mark.parametrize(
+    ("name", "off_m"), [("XIPH", -0.12), ("XIPH", -0.1), ("XIPH", 0.08), ("DELT", 0.06), ("STER", -0.06)]
+)
+def test_a_spot_far_from_a_marker_that_was_never_there_is_not_good(name, off_m):
+    scene = cycling(8, 0.6, falls_off=(name, -1), extra_spot=(name, off_m))
+    tracked = track(scene.recording, scene.truth)
+    assert not tracked.good.any()
+    assert name in tracked.doubts()["marker_misplaced"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_markers_that_are_all_a_centimetre_off_their_places_are_good(monkeypatch, seed):
+    random, places = np.random.default_rng(seed), dict(figure._SKIN_MARKERS)
+    for name, (solid, way_mm, slide) in list(places.items())[:-2]:
+        places[name] = solid, way_mm + 10 * unit(np.cross(way_mm, random.normal(size=3))), slide
+    monkeypatch.setattr(figure, "_SKIN_MARKERS", places)
+    tracked = tracked_safely(cycling(seed, 0.4))
+    assert tracked.good[-1] and not tracked.doubts()
 
 
 def test_a_person_who_leaves_is_found_again():
