@@ -15,7 +15,6 @@ import numpy as np
 
 from appliance.biomech.model import GROUND, Axis, Body, BodyModel, Law, Muscle, PathPoint, Wrap
 from appliance.geometry.poses import invert_pose
-from appliance.geometry.rotations import quat_from_matrix
 from appliance.samples import Array
 
 _NO_MASS_KG = 1e-9
@@ -137,8 +136,13 @@ def _text(values: Array) -> str:
 
 
 def _placed(pose: Array) -> dict[str, str]:
-    turned = not np.array_equal(pose[:3, :3], np.eye(3))
-    return {"pos": _text(pose[:3, 3])} | ({"quat": _text(quat_from_matrix(pose[:3, :3]))} if turned else {})
+    return {"pos": _text(pose[:3, 3]), "quat": _quat(pose[:3, :3])}
+
+
+def _quat(rotation: Array) -> str:
+    quat = np.empty(4)
+    mujoco.mju_mat2Quat(quat, rotation.ravel())
+    return _text(quat)
 
 
 def _frame(parent: Element, pose: Array, **attributes: str) -> Element:
@@ -146,5 +150,5 @@ def _frame(parent: Element, pose: Array, **attributes: str) -> Element:
 
 
 def _add_mass(body: Element, mass_kg: float, centre_m: Array, axes: Array) -> None:
-    place = {"pos": _text(centre_m), "quat": _text(quat_from_matrix(axes)) if mass_kg else "1 0 0 0"}
+    place = {"pos": _text(centre_m), "quat": _quat(axes) if mass_kg else "1 0 0 0"}
     SubElement(body, "inertial", place, mass=str(max(mass_kg, _NO_MASS_KG)), diaginertia="4e-12 3e-12 2e-12")

@@ -154,7 +154,8 @@ class BodyModel:
                 value = defaults.get(name, 0.0)
                 for curve in curves:
                     value = curve.at(value)[0]
-                step = value * axis.direction
-                pose = pose @ make_pose(matrix_from_rotvec(step * axis.turns), step * (not axis.turns))
+                if value:
+                    step = value * axis.direction
+                    pose = pose @ make_pose(matrix_from_rotvec(step * axis.turns), step * (not axis.turns))
             poses[body.name] = pose @ invert_pose(body.body_from_joint)
         return poses

@@ -41,15 +41,13 @@ class Poser:
         """The normal equations `information @ step = pull` at `q`."""
         self.skeleton.pose(q)
         misses = frame - self.skeleton.markers()
-        squares = (misses * misses).sum(axis=1)
+        squares = np.vecdot(misses, misses)
         self.errors_m = np.sqrt(squares)
-        weights = self.weights
-        if not squares.max() < STRAY_M**2:
-            unseen = np.isnan(squares)
-            misses[unseen] = 0
-            weights = np.where(unseen, 0, weights)
-            if forgiving:
-                weights = weights * (STRAY_M**2 / np.fmax(squares, STRAY_M**2)) ** 3
+        unseen = np.isnan(squares)
+        misses[unseen] = 0
+        weights = self.weights * ~unseen
+        if forgiving and np.count_nonzero(squares > STRAY_M**2):
+            weights *= (STRAY_M**2 / np.fmax(squares, STRAY_M**2)) ** 3
         jacobian = self.skeleton.marker_jacobian().reshape(-1, len(q))
         weighted = jacobian.T * weights.repeat(3)
         habit = self.habit
@@ -61,7 +59,7 @@ class Poser:
         """The solution of the normal equations that keeps within the limits."""
         step = dposv(information, pull)[1]
         low, high = self.skeleton.low - q, self.skeleton.high - q
-        if ((step < low) | (step > high)).any():
+        if np.count_nonzero((step < low) | (step > high)):
             scale = information.trace()
             bounds = np.minimum(high, 1e9), np.maximum(low, -1e9)
             bounded, _, status, _ = daqp.solve(

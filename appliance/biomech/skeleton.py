@@ -10,7 +10,11 @@ from appliance.biomech.laws import Laws
 from appliance.biomech.mjcf import Compiled
 from appliance.biomech.model import BodyModel, Law
 from appliance.geometry.poses import make_pose
+from appliance.geometry.rotations import skew
 from appliance.samples import Array
+
+_BY_TURN = np.concatenate([-skew(np.eye(3)), np.zeros((3, 3, 3))], axis=2).reshape(3, 18)
+_BY_SLIDE = np.eye(3, 6, 3).ravel()
 
 
 class Skeleton:
@@ -28,8 +32,8 @@ class Skeleton:
         self.q = self.rest = np.array([coordinate.default for coordinate in free])
         self.low = np.array([c.low if c.clamped else -np.inf for c in free])
         self.high = np.array([c.high if c.clamped else np.inf for c in free])
-        self._jacobian = np.zeros((len(self._sites), 3, self._mj.nv))
-        self._marker_rows = list(zip(self._jacobian, self._sites.tolist(), strict=True))
+        on = self._mj.site_bodyid[self._sites]
+        self._trees, self._moved = self._mj.body_rootid[on], _moved_by(self._mj)[on, None]
         self._torques = np.zeros(self._mj.nv)
         self._arms = np.zeros((self._mj.ntendon, self._mj.nv))
         self._arm_cells = np.repeat(np.arange(self._mj.ntendon), self._mj.ten_J_rownnz), self._mj.ten_J_colind
@@ -60,13 +64,15 @@ class Skeleton:
         return np.array([name in names for name in self.names])
 
     def markers(self) -> Array:
-        return self._data.site_xpos[self._sites]
+        return self._data.site_xpos.take(self._sites, 0)
 
     def marker_jacobian(self) -> Array:
         """(markers, 3, coordinates)."""
-        for rows, site in self._marker_rows:
-            mujoco.mj_jacSite(self._mj, self._data, rows, None, site)
-        return (self._jacobian.reshape(-1, self._mj.nv) @ self._joints.slopes).reshape(-1, 3, len(self.q))
+        # As `mj_jacSite`, for all at once. A joint's motion is given about its tree's centre of mass.
+        levers = self.markers() - self._data.subtree_com.take(self._trees, 0)
+        moves = (levers @ _BY_TURN + _BY_SLIDE).reshape(-1, 6) @ self._data.cdof.T
+        moves = (moves.reshape(-1, 3, moves.shape[1]) * self._moved).reshape(moves.shape)
+        return (moves @ self._joints.slopes).reshape(-1, 3, len(self.q))
 
     def rotation(self, body: str) -> Array:
         return self._data.xmat[self._bodies[body]].reshape(3, 3).copy()
@@ -98,6 +104,14 @@ class Skeleton:
             return lengths, jacobian
         taken = self._routes.taken(self.coordinates(self.q), lengths)
         return lengths[taken], jacobian[taken]
+
+
+def _moved_by(mj: mujoco.MjModel) -> Array:
+    """(bodies, joints) one where the joint moves the body."""
+    moved = (np.arange(mj.nbody)[:, None] == mj.dof_bodyid).astype(float)
+    for body, parent in enumerate(mj.body_parentid.tolist()):
+        moved[body] += moved[parent]
+    return moved
 
 
 class _Routes:

@@ -54,10 +54,13 @@ def describe(
     x, y, xx, xy, yy = _central(weights)
     length = math.sqrt(abs((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)))
     cut = (outline - whole) / max(outline - area, 1)
-    merits = (contrast / max(skin, 1) - 0.03) / 0.12, area / 20, _WIDEST_SD - length, 1.4 - 1.5 * cut
-    if min(merits) <= 0:
-        return None
-    return Shape(x, y, outline, cut, contrast, skin, math.prod([merit for merit in merits if merit < 1]))
+    likeness = 1.0
+    for merit in (contrast / max(skin, 1) - 0.03) / 0.12, area / 20, _WIDEST_SD - length, 1.4 - 1.5 * cut:
+        if merit <= 0:
+            return None
+        if merit < 1:
+            likeness *= merit
+    return Shape(x, y, outline, cut, contrast, skin, likeness)
 
 
 def fit_plane(region: Sums, depths: Sums, squares: Sums) -> Plane:

@@ -113,4 +113,4 @@ class Detector:
 
     def _pixels(self, positions_m: Array) -> Array:
         """Far outside the picture, a lens's polynomial folds back into it."""
-        return self._camera.distort(np.clip(positions_m[:, :2] / positions_m[:, 2:], -1.6, 1.6))
+        return self._camera.distort((positions_m[:, :2] / positions_m[:, 2:]).clip(-1.6, 1.6))

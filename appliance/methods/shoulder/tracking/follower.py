@@ -4,8 +4,9 @@ import numpy as np
 
 from appliance.methods.shoulder.tracking.body import Body, Flags, Indices, Posture
 from appliance.methods.shoulder.tracking.candidates import UNSEEN
+from appliance.methods.shoulder.tracking.innovation import Innovation, innovate
 from appliance.methods.shoulder.tracking.matching import jolted, match
-from appliance.methods.shoulder.tracking.motion import Innovation, JointedFilter, innovate
+from appliance.methods.shoulder.tracking.motion import JointedFilter
 from appliance.methods.shoulder.tracking.spots import Spots
 
 VAGUEST_SD_M = 0.018
@@ -74,7 +75,7 @@ class Follower:
 
     def _eligible(self, spots: Spots) -> Flags:
         """(markers, spots). A marker that was hidden comes back only on a clear view, close to its place."""
-        eligible = np.repeat(self.known[:, None], len(spots), axis=1)
+        eligible = self.known[:, None].repeat(len(spots), 1)
         for marker in (self.unseen_s >= _BLINK_S).nonzero()[0].tolist():
             squared_m = np.square(spots.positions_m - self.prediction.positions_m[marker]).sum(axis=1)
             reach_m = max(_RETURN_M, _RETURN_SDS * self.sd_m[marker])

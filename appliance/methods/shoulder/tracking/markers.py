@@ -18,6 +18,7 @@ from appliance.settings import name_choices
 
 _FLOW_MISS_M, _HAND_MISS_M = 0.008, 0.02
 """How far from a spot the optical flow, and a label given by hand, may point."""
+_NO_FLOW = np.empty((0, 3))
 
 
 class MarkerTracking:
@@ -109,14 +110,13 @@ def _hand_labels(settings: TrackingSettings, names: tuple[str, ...], camera: Cam
 
 def _checked(detections: Detections, markers: int) -> tuple[Array, Array]:
     """Stored detections come from a file, which may be another method's or damaged."""
-    table, flow = detections.values.get("spots", np.empty(0)), detections.values.get("flow", np.empty((0, 3)))
-    up = detections.values.get("up", np.ones(3))
+    table, flow = detections.values.get("spots", _NO_FLOW), detections.values.get("flow", _NO_FLOW)
+    up = detections.values.get("up")
     if (
-        up.shape != (3,)
-        or not np.linalg.norm(up) > 0
+        (up is not None and not (up.shape == (3,) and up @ up > 0))
         or table.shape[1:] != (spots.COLUMNS,)
         or flow.shape[1:] != (3,)
-        or not (np.isfinite(table).all() and (table[:, spots.POSITIVE] > 0).all())
+        or not (np.isfinite(table).all() and table.take(spots.POSITIVE, 1).min(initial=1) > 0)
         or (len(flow) and not ((flow[:, 0] >= 0) & (flow[:, 0] < markers)).all())
     ):
         raise InputError(

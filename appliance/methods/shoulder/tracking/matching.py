@@ -8,7 +8,7 @@ import numpy as np
 
 from appliance.methods.shoulder.tracking.body import Flags, Indices
 from appliance.methods.shoulder.tracking.candidates import UNSEEN
-from appliance.methods.shoulder.tracking.motion import Innovation, Prediction, innovate, marker_blocks
+from appliance.methods.shoulder.tracking.innovation import Innovation, Prediction, innovate, marker_blocks
 from appliance.methods.shoulder.tracking.spots import Spots
 from appliance.samples import Array
 
@@ -31,8 +31,9 @@ def match(
         return spot_of, _consistent(prediction, spots, spot_of, given)
     squared_m = np.square(spots.positions_m - prediction.positions_m[:, None]).sum(axis=2)
     allowed = eligible & (squared_m < _FARTHEST_M**2)
-    markers, chosen = np.nonzero(allowed & (squared_m < _PLAIN_M**2))
-    if max(hints.max(), given.max()) == UNSEEN and len(set(chosen)) == len(set(markers)) == len(spots):
+    markers, chosen = (allowed & (squared_m < _PLAIN_M**2)).nonzero()
+    one_each = len(set(chosen.tolist())) == len(set(markers.tolist())) == len(spots)
+    if one_each and max(hints.tolist() + given.tolist()) == UNSEEN:
         spot_of[markers] = chosen
         return spot_of, _consistent(prediction, spots, spot_of, given)
     hinted = np.flatnonzero(hints != UNSEEN)
@@ -96,10 +97,11 @@ def _squared(vectors: Array, covariances: Array) -> Array:
 def _consistent(prediction: Prediction, spots: Spots, spot_of: Indices, given: Indices) -> Innovation:
     """Let go of the markers, worst first, that lie outside the gate which all the others leave them."""
     while True:
-        markers = np.flatnonzero(spot_of != UNSEEN)
-        chosen, free = spot_of[markers], given[markers] == UNSEEN
-        innovation = innovate(prediction, markers, spots.positions_m[chosen], spots.covariances[chosen])
-        if innovation.misfit < GATE or not free.any():
+        markers = (spot_of != UNSEEN).nonzero()[0]
+        chosen = spot_of[markers]
+        measured = spots.positions_m.take(chosen, 0), spots.covariances.take(chosen, 0)
+        innovation = innovate(prediction, markers, *measured)
+        if innovation.misfit < GATE or not (free := given[markers] == UNSEEN).any():
             return innovation
         misfits = _squared(innovation.pull.reshape(-1, 3), marker_blocks(innovation.weights)) * free
         if misfits.max() < GATE:

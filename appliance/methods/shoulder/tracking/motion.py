@@ -5,11 +5,9 @@ this person's body as it goes, lets the skin slide, and knows where a hidden mar
 """
 
 import math
-from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from scipy.linalg import block_diag, lapack
+from scipy.linalg import blas, block_diag
 
 from appliance.methods.shoulder.tracking.body import (
     Body,
@@ -19,6 +17,7 @@ from appliance.methods.shoulder.tracking.body import (
     ancestry,
     rotation_jacobian,
 )
+from appliance.methods.shoulder.tracking.innovation import Innovation, Prediction, block_cells
 from appliance.samples import Array
 
 _ROOT_NOISE = 0.3
@@ -30,61 +29,7 @@ _COASTING_S = 0.7
 _FIRST_SD = (0.05, 0.3, 0.3, 2.5)
 """Of the root's place, each rotation, the root's speed and each angular speed."""
 _JOLT_S = 0.1
-_AXES = np.arange(3)
-
-
-@dataclass(frozen=True, slots=True)
-class Prediction:
-    """Where the markers are expected in one frame, with what the correction and the smoother need."""
-
-    positions_m: Array
-    """(markers, 3)."""
-    covariance: Array
-    """(markers * 3, markers * 3)."""
-    jacobian: Array
-    """(markers * 3, states) H."""
-    cross: Array
-    """(markers * 3, states) H P."""
-
-
-@dataclass(frozen=True, slots=True)
-class Innovation:
-    """How the seen markers differ from a prediction."""
-
-    rows: Indices
-    """Of the prediction's covariance."""
-    root: Array
-    """The inverse of the Cholesky factor of the innovation's covariance."""
-    weights: Array
-    """The inverse of that covariance."""
-    pull: Array
-    """The weights times the innovation."""
-    misfit: float
-    """Its squared Mahalanobis length."""
-
-
-def innovate(prediction: Prediction, markers: Indices, positions_m: Array, covariances: Array) -> Innovation:
-    """For (n,) markers measured at (n, 3) positions."""
-    count = len(markers)
-    rows = (3 * markers[:, None] + _AXES).ravel()
-    total = prediction.covariance.take(rows, 0).take(rows, 1)
-    total.ravel()[_block_cells(count, 3 * count)] += covariances.ravel()
-    root = lapack.dtrtri(lapack.dpotrf(total, lower=True)[0], lower=True)[0] if count else total
-    weights = root.T @ root
-    misses = (positions_m - prediction.positions_m[markers]).ravel()
-    pull = weights @ misses
-    return Innovation(rows, root, weights, pull, float(pull @ misses))
-
-
-def marker_blocks(covariance: Array) -> Array:
-    """(markers, 3, 3) from the diagonal of a covariance of markers."""
-    return covariance.take(_block_cells(len(covariance) // 3, len(covariance))).reshape(-1, 3, 3)
-
-
-@cache
-def _block_cells(count: int, width: int) -> Indices:
-    """The flat places of the first 3x3 blocks on the diagonal of a matrix of that width."""
-    return (3 * (width + 1) * np.arange(count)[:, None, None] + width * _AXES[:, None] + _AXES).ravel()
+_ZERO_ONE = np.array([0.0, 1.0])
 
 
 class JointedFilter:
@@ -92,7 +37,7 @@ class JointedFilter:
 
     def __init__(self, body: Body, posture: Posture, link_sd_m: Array) -> None:
         self._body, self.posture = body, posture
-        segments, markers = len(body.parents), len(body.names)
+        segments = len(body.parents)
         self._poses = 3 + 3 * segments
         self._speeds = np.zeros(self._poses)
         first = np.repeat(_FIRST_SD, [3, 3 * segments] * 2)
@@ -107,8 +52,8 @@ class JointedFilter:
         """The parts of F that stay, that grow with the step, and that fade."""
         self._steady[0, :3, :3], self._steady[1] = np.eye(3), np.eye(2 * self._poses, k=self._poses)
         self._steady[2, self._poses :, self._poses :] = np.eye(self._poses)
-        self._jacobian = np.zeros((markers, 3, len(self._covariance)))
-        self._jacobian[:, :, :3] = np.eye(3)
+        self._cells = _jacobian_cells(body)
+        self._sums = np.vstack([body.paths, body.lever_paths, -body.lever_paths])
         self._slide_rates = np.repeat(body.slides_m[:, None] ** 2, 3, axis=1)
         self.transition = np.eye(2 * self._poses)
         """F of the last step, for the poses and speeds. The links' is the identity."""
@@ -122,12 +67,13 @@ class JointedFilter:
         fading = math.exp(-step_s / _COASTING_S)
         self._speeds *= fading
         transition = self.transition = _blend((1, step_s, fading), self._steady)
-        transition.put(_block_cells(len(turns) + 1, 2 * poses)[9:], turns)
+        transition.put(block_cells(len(turns) + 1, 2 * poses)[9:], turns)
         covariance[: 2 * poses] = transition @ covariance[: 2 * poses]
         covariance[:, : 2 * poses] = covariance[:, : 2 * poses] @ transition.T
         self._add_noise(step_s**3 / 3, step_s**2 / 2, step_s)
         slides = self._slide_rates * step_s
-        slides[: len(sliding)] *= sliding[:, None]
+        if np.count_nonzero(sliding) < len(sliding):
+            slides[: len(sliding)] *= sliding[:, None]
         covariance.ravel()[2 * poses * (len(covariance) + 1) :: len(covariance) + 1] += slides.ravel()
 
     def loosen(self) -> None:
@@ -135,22 +81,20 @@ class JointedFilter:
         self._add_noise(_JOLT_S**3, _JOLT_S**2, 4 * _JOLT_S)
 
     def predict(self) -> Prediction:
-        body, poses = self._body, self._poses
         root, rotations, links = self.posture
-        turned = body.turn_links(rotations, links)
-        by_marker = self._jacobian.copy()
-        by_marker[:, :, 3:poses] = rotation_jacobian(body.levers(turned))
-        by_marker[:, :, 2 * poses :] = body.link_jacobian(rotations)
-        jacobian = by_marker.reshape(-1, len(self._covariance))
+        markers = len(self._body.names)
+        sums = self._sums @ (rotations.take(self._body.owners, 0) @ links[..., None])[..., 0]
+        jacobian = np.concatenate([_ZERO_ONE, rotations.ravel(), sums[markers:].ravel()]).take(self._cells)
         cross = jacobian @ self._covariance
-        return Prediction(root + body.paths @ turned, cross @ jacobian.T, jacobian, cross)
+        return Prediction(root + sums[:markers], cross @ jacobian.T, jacobian, cross)
 
     def correct(self, prediction: Prediction, innovation: Innovation) -> tuple[Array, Array, Array]:
         """Take in the seen markers. Gives every marker's position, velocity and standard deviation."""
         poses, cross = self._poses, prediction.cross.take(innovation.rows, 0)
         change = innovation.pull @ cross
         whitened = innovation.root @ cross
-        self._covariance -= whitened.T @ whitened
+        if len(whitened):
+            blas.dgemm(-1, whitened.T, whitened.T, 1, self._covariance.T, trans_b=True, overwrite_c=True)
         root, rotations, links = self.posture
         links = links + change[2 * poses :].reshape(-1, 3)
         self.posture = Posture(root + change[:3], _turns(change[3:poses]) @ rotations, links)
@@ -166,6 +110,21 @@ class JointedFilter:
 
     def _add_noise(self, *shares: float) -> None:
         self._covariance[: 2 * self._poses, : 2 * self._poses] += _blend(shares, self._noise)
+
+
+def _jacobian_cells(body: Body) -> Indices:
+    """Each entry of H is 0, 1, a cell of a rotation, or a cell of a lever or its negative: this says which."""
+    markers, segments = len(body.names), len(body.parents)
+    rotations = 2 + np.arange(9.0 * segments).reshape(segments, 3, 3)
+    levers = 2 + rotations.size + np.arange(3.0 * markers * segments).reshape(markers, segments, 3)
+    turns = rotation_jacobian(levers)
+    parts = [
+        np.tile(np.eye(3), (markers, 1, 1)),
+        np.where(turns < 0, levers.size - turns, turns),
+        np.zeros((markers, 3, 3 + 3 * segments)),
+        body.link_jacobian(rotations),
+    ]
+    return np.concatenate(parts, axis=2).reshape(3 * markers, -1).astype(np.intp)
 
 
 def _blend(shares: tuple[float, ...], matrices: Array) -> Array:

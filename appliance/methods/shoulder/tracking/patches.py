@@ -42,7 +42,8 @@ _SKIN_STRIDE = 4
 def measure_patches(frame: Frame, pixels: Array, depths_m: Array, focal_px: float, marker_m: float) -> Array:
     """The spot nearest to each of (n, 2) pixels at about (n,) depths, as a table with NaN rows for none."""
     step_m = marker_m / blobs.SAMPLES_PER_MARKER
-    places = np.column_stack([pixels, depths_m, focal_px * step_m / depths_m])
+    places = np.empty((len(pixels), 4))
+    places[:, :2], places[:, 2], places[:, 3] = pixels, depths_m, focal_px * step_m / depths_m
     whiteness, relief, holes = _sample(frame, places.astype(np.float32))
     surface = np.abs(relief) < _SURFACE_M
     # A hole beside the surface's edge shows the background, so only those within it count.
@@ -53,7 +54,7 @@ def measure_patches(frame: Frame, pixels: Array, depths_m: Array, focal_px: floa
 
     layers = np.empty((len(pixels), 7, len(_X)), np.float32)
     level = contrast * outline / peak[:, None]
-    layers[:, 0] = np.minimum(np.maximum(level, 0.25), 0.75) - 0.25
+    layers[:, 0] = (level - 0.25).clip(0, 0.5)
     layers[:, 1], layers[:, 2], layers[:, 3] = blob, outline, outline & usable & _INSIDE
     layers[:, 4] = outline & surface
     np.multiply(layers[:, 4], relief, out=layers[:, 5])
@@ -82,8 +83,9 @@ def _sample(frame: Frame, places: Patches) -> tuple[NDArray[np.uint8], Patches, 
 
 
 def _morph(mask: Mask, operation: int, kernel: NDArray[np.uint8]) -> Mask:
-    stacked = mask.view(np.uint8).reshape(-1, _SIDE)
-    return cv2.morphologyEx(stacked, operation, kernel).view(bool).reshape(mask.shape)
+    """OpenCV pays for each row, so the patches go side by side."""
+    beside = cv2.transpose(mask.view(np.uint8).reshape(-1, _SIDE))
+    return cv2.transpose(cv2.morphologyEx(beside, operation, kernel)).view(bool).reshape(mask.shape)
 
 
 def _contrast(whiteness: NDArray[np.uint8], usable: Mask) -> tuple[Patches, Patches]:
@@ -92,14 +94,16 @@ def _contrast(whiteness: NDArray[np.uint8], usable: Mask) -> tuple[Patches, Patc
     ranked = np.where(some, whiteness[:, ::_SKIN_STRIDE], np.float32(255))
     ranked.sort()
     skin = ranked[np.arange(len(ranked)), some.sum(axis=1) // 2]
-    return np.maximum(whiteness * usable - skin[:, None], 0), skin
+    return (whiteness * usable - skin[:, None]).clip(0, 255), skin
 
 
 def _brightest_blob(contrast: Patches) -> tuple[Mask, Patches]:
     """The connected samples around each patch's peak, and that peak. Nearer peaks are preferred."""
-    smooth = cv2.blur(contrast.reshape(-1, _SIDE), (3, 3)).reshape(contrast.shape)
+    flat, smooth = contrast.ravel(), np.zeros(contrast.shape, np.float32)
+    across = flat[:-2] + flat[1:-1] + flat[2:]  # The sums of 3x3 samples, which hold within a patch's rim.
+    smooth.ravel()[_SIDE + 1 : -_SIDE - 1] = across[: -2 * _SIDE] + across[_SIDE:-_SIDE] + across[2 * _SIDE :]
     summits = (smooth * _NEAR_CENTRE).argmax(axis=1) + np.arange(0, contrast.size, len(_X))
-    peak = np.maximum(smooth.take(summits), 1, dtype=np.float32)
+    peak = np.maximum(smooth.take(summits) / 9, 1, dtype=np.float32)
     bright = (contrast > _EDGE_LEVEL * peak[:, None]) & _INSIDE
     parts = cv2.connectedComponents(bright.view(np.uint8).reshape(-1, _SIDE), connectivity=4)[1]
     return (parts.reshape(contrast.shape) == parts.take(summits)[:, None]) & bright, peak

@@ -4,7 +4,7 @@ Going backwards, the body is known from the start, and markers are followed into
 had names. The smoother is Bryson and Frazier's, on a window, so its memory does not grow with the recording.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +13,8 @@ from appliance.geometry.camera import Camera
 from appliance.methods.shoulder.tracking.body import Body, Flags, Indices
 from appliance.methods.shoulder.tracking.candidates import UNSEEN
 from appliance.methods.shoulder.tracking.follower import VAGUEST_SD_M, Follower
-from appliance.methods.shoulder.tracking.motion import Innovation, Prediction
-from appliance.methods.shoulder.tracking.spots import locate_spots
+from appliance.methods.shoulder.tracking.innovation import Innovation, Prediction
+from appliance.methods.shoulder.tracking.spots import Spots, locate_spots
 from appliance.methods.shoulder.tracking.tracker import Sighting
 from appliance.samples import Array
 
@@ -52,8 +52,7 @@ def refine(body: Body, camera: Camera, sightings: Sequence[Sighting]) -> Paths:
     """Where a marker is never seen again, so that only the forward pass knows its place."""
     smoother, follower = _Smoother(paths.positions_m), None
     coasted: dict[int, Flags] = {}
-    for index, sighting in reversed(list(enumerate(sightings))):
-        spots = locate_spots(sighting.table, camera)
+    for index, sighting, spots in _backwards(sightings, camera):
         stands = np.array([claim.stands for claim in sighting.claims] or [False] * shape[1])
         given = np.where(stands, sighting.spot_of, UNSEEN)
         if follower:
@@ -87,6 +86,18 @@ def refine(body: Body, camera: Camera, sightings: Sequence[Sighting]) -> Paths:
         paths.positions_m[index, forward[index]] = sightings[index].positions_m[forward[index]]
     paths.positions_m[~placed], paths.seen[~placed] = np.nan, False
     return paths
+
+
+def _backwards(sightings: Sequence[Sighting], camera: Camera) -> Iterator[tuple[int, Sighting, Spots]]:
+    """Each frame's number and spots, the last first. Many frames are deprojected at once."""
+    for first in reversed(range(0, len(sightings), _LAG)):
+        block = sightings[first : first + _LAG]
+        spots = locate_spots(np.concatenate([sighting.table for sighting in block]), camera)
+        end = len(spots)
+        for index, sighting in reversed(list(enumerate(block, first))):
+            rows = slice(end - len(sighting.table), end)
+            yield index, sighting, Spots(spots.positions_m[rows], spots.covariances[rows], sighting.table)
+            end = rows.start
 
 
 def _must_start(follower: Follower | None, spots_m: Array, given: Indices) -> bool:

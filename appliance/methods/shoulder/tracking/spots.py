@@ -26,6 +26,7 @@ NEAREST_M, FARTHEST_M = 0.3, 2.2
 
 _CLEAR_SD_M = 0.003
 _SAME_SPOT_M = 0.009
+_ACROSS = np.eye(3, 2)
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,7 +68,7 @@ def locate_spots(table: Array, camera: Camera) -> Spots:
     rays = np.ones((len(table), 3))
     rays[:, :2] = camera.normalise(table[:, PIXEL])
     errors = np.empty((len(table), 3, 3))
-    errors[:, :, :2] = np.eye(3, 2) + rays[:, :, None] * table[:, None, SLOPE]
+    errors[:, :, :2] = _ACROSS + rays[:, :, None] * table[:, None, SLOPE]
     errors[:, :, :2] *= table[:, SIDEWAYS_SD, None, None]
     errors[:, :, 2] = rays * table[:, DEPTH_SD, None]
     return Spots(rays * table[:, DEPTH, None], errors @ errors.swapaxes(1, 2), table)
