@@ -81,10 +81,6 @@ class GyroBias:
         self._delay = LowPass(gravity_smoothing_s)
         self._delayed = np.zeros((2, 4))
 
-    @property
-    def sd(self) -> float:
-        return math.sqrt(np.linalg.eigvalsh(self._covariance)[-1])
-
     def predict(self, level_from_sensor: Array, step_s: float) -> None:
         if self._covariance.trace() < 3 * _FIRST_SD_RAD_S**2:
             self._covariance = self._covariance + _WANDER_RAD2_S3 * step_s * np.eye(3)
