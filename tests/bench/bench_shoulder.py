@@ -12,7 +12,7 @@ from appliance.sources.trial import open_trial
 from tests.bench import Figure, cpu_seconds
 from tests.bench.paper_recipe import PaperRecipe
 from tests.methods.shoulder.tracking.agreement import disagreement
-from tests.methods.shoulder.tracking.scenes import cycling, mirrored, read_points, with_settings
+from tests.methods.shoulder.tracking.scenes import cycling, mirrored, read_points, track, with_settings
 from tests.support import SHARED, errors_mm, rms
 
 
@@ -68,6 +68,16 @@ def cost(name, recording, truth):
     yield Figure(f"{name}: whole method", share, "x", "rendered", "the recording's length", at_most=1 / 3)
 
 
+def stray_mm(name):
+    """How far from a marker that was never put on a white spot can be, and still be good under its name."""
+    passed = [0]
+    for off_m in (-0.12, -0.09, -0.07, -0.05, -0.035, 0.035, 0.05, 0.07, 0.09, 0.12):
+        scene = cycling(8, 0.24, falls_off=(name, -1), extra_spot=(name, off_m))
+        tracked = track(scene.recording, scene.truth)
+        passed.append(np.nanmax(tracked.live_mm[tracked.good], initial=0))
+    return max(passed)
+
+
 def figures():
     cv2.setNumThreads(1)
     for name in ("shoulder-cycle", "shoulder-hidden"):
@@ -93,3 +103,5 @@ def figures():
         scene = cycling(seed, 10, scapula="pointer", side=("left", "right")[seed % 2], rate_hz=20)
         errors.append(errors_mm(measure(scene.recording).result.points, scene.truth)[:, -3:])
     yield Figure("Scapula by the pointer, RMS", rms(np.vstack(errors)), "mm", "simulated", at_most=12)
+    for name in ("XIPH", "ARMl", "STER", "STYLr"):
+        yield Figure(f"Farthest stray spot that passes for {name}", stray_mm(name), "mm", "simulated")

@@ -113,7 +113,7 @@ class JointedFilter:
 
 
 def _jacobian_cells(body: Body) -> Indices:
-    """Each entry of H is 0, 1, a cell of a rotation, or a cell of a lever or its negative: this says which."""
+    """Each entry of H is 0, 1, or a cell of a rotation, a lever or its negative: this says which."""
     markers, segments = len(body.names), len(body.parents)
     rotations = 2 + np.arange(9.0 * segments).reshape(segments, 3, 3)
     levers = 2 + rotations.size + np.arange(3.0 * markers * segments).reshape(markers, segments, 3)

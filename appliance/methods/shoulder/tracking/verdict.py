@@ -105,7 +105,7 @@ def tracking_notices(tracking: MarkerTracking, paths: Paths) -> Iterator[Notice]
     claims = {id(sighting.claims): sighting.claims for sighting in tracking.sightings}.values()
     if odd := {marker for each in claims for marker, claim in enumerate(each) if claim.stands and claim.odd}:
         yield Notice(
-            "marker_misplaced",
+            "marker_suspect",
             f"Far from its usual place: {named(odd)}. Another white spot may have been taken for it. "
             "Check that the marker is on, in its place and in view, and cover other white spots.",
         )

@@ -75,7 +75,7 @@ def test_a_spot_far_from_a_marker_that_was_never_there_is_not_good(name, off_m):
     scene = cycling(8, 0.6, falls_off=(name, -1), extra_spot=(name, off_m))
     tracked = track(scene.recording, scene.truth)
     assert not tracked.good.any()
-    assert name in tracked.doubts()["marker_misplaced"]
+    assert name in tracked.doubts()["marker_suspect"]
 
 
 @pytest.mark.parametrize("seed", range(4))
