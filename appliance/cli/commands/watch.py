@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import signal
 import sys
 import time
 import uuid
@@ -45,6 +46,8 @@ def watch(
     settings = loaded.checked["mqtt"]
     access = load_access(settings, settings.broker or "mqtt://127.0.0.1", loaded.folder)
     view = BoxView()
+    for number in (signal.SIGINT, signal.SIGTERM):  # A shell starts background jobs with SIGINT ignored.
+        signal.signal(number, signal.default_int_handler)
     try:
         connection = _listen(access, box, view)
     except BrokerError as error:

@@ -19,7 +19,7 @@ MIN_SHARED = 4
 """Moments that two cameras must share to be tied together."""
 LAST_MOMENTS = 3
 """Each camera's last shared moments are always kept: they show whether it ends where it began."""
-_VIEWS_PER_CAMERA = 40
+_VIEWS_PER_CAMERA = 100
 _HYPOTHESES = 12
 
 
