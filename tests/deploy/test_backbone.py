@@ -94,9 +94,11 @@ def test_the_bridge_keeps_results_and_drops_stale_requests(hub, tmp_path, cleanu
     operator.publish("kinebox/anna/request/start", '{"method": "leg"}')
     operator.publish("kinebox/anna/request/press", "{}", retain=True)
     operator.wait("request/press")
+    hub.stall()  # On a slow link, the box is back before the bridge is.
     own.start()
-    assert operator.wait("result")["id"] == assessment
     wait_for(lambda: box.state["connected"])
+    hub.resume()
+    assert operator.wait("result")["id"] == assessment
     assert len(operator.request("history")["data"]["results"]) == 1
     assert not operator.heard("response/start") and not operator.heard("response/press")
 
