@@ -38,10 +38,11 @@ class Pipeline:
         self._failure: NotMeasurableError | None = None
         self._prepared_s = -math.inf
         self._exercising = False
+        self._frame_times_s: dict[str, float] = {}
 
     def feed(self, sample: Sample) -> Estimate | None:
         """Take the next sample. If the method gives up, one estimate says `done`, and no more follow."""
-        if self._failure:
+        if self._failure or self._is_repeat(sample):
             return None
         try:
             reading = self._method.detect(sample) if isinstance(sample, Frame) else sample
@@ -58,6 +59,14 @@ class Pipeline:
             elif estimate.quality == "good":
                 self._exercising = True
         return estimate
+
+    def _is_repeat(self, sample: Sample) -> bool:
+        """Some cameras give two frames one time, and no tracker can step between them."""
+        if not isinstance(sample, Frame):
+            return False
+        last_s = self._frame_times_s.get(sample.role, -math.inf)
+        self._frame_times_s[sample.role] = max(last_s, sample.time_s)
+        return sample.time_s <= last_s
 
     def finish(self, notices: Iterable[Notice] = ()) -> Outcome:
         """The result, with what the sources noticed among its warnings."""

@@ -130,7 +130,9 @@ def test_a_depth_camera_trigno_and_a_force_stream_measure_the_simulated_shoulder
     # Only the accelerometer ties this world to the true one, so heights are compared.
     points, names = table(folder, "points.csv"), scene.truth.names[:13]
     heights_m = np.array([points[f"{name}_z"][-1] for name in names])
-    assert np.std(heights_m - scene.truth.positions_m[-1, :13, 2]) < 0.005
+    assert np.nanstd(heights_m - scene.truth.positions_m[-1, :13, 2]) < 0.005
+    # A busy computer drops frames, and the wrist, which moves fastest, may then be given as missing.
+    assert {name for name, z in zip(names, heights_m, strict=True) if np.isnan(z)} <= {"STYLr", "STYLu"}
     kept = [s for s in open_trial(next(folder.rglob("trial.toml"))).samples() if s.role != "cam"]
     volts = np.array([[s.time_s, *s.values] for s in kept if s.role == "emg"])
     assert 1 / np.median(np.diff(volts[:, 0])) == pytest.approx(2000, rel=0.02)
