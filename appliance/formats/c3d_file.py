@@ -52,7 +52,9 @@ def c3d_bytes(points: Points, rate_hz: float) -> bytes:
     cells[..., 3] = np.where(seen, 0, -1)  # A negative residual marks a gap.
     writer = c3d.Writer(point_rate=rate_hz, point_units="mm")
     writer.set_point_labels([name.encode("ascii", "replace").decode() for name in points.names])
-    writer.add_frames([(frame, np.empty((0, 0))) for frame in cells])
+    no_analog = np.empty((0, 0))
+    for start in range(0, len(cells), 500):
+        writer.add_frames([(frame, no_analog) for frame in cells[start : start + 500]])
     file = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # It warns of the analog channels that we do not have.
         writer.write(file)

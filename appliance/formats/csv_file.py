@@ -2,7 +2,8 @@
 
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -18,6 +19,14 @@ def number_rows(time_s: Array, values: Array, separator: str, gap: str, decimals
         yield (pattern % tuple(row.tolist())).replace("nan", gap)
 
 
+def joined(lines: Iterable[str]) -> str:
+    """A few at a time, since the memory of many small objects is seldom given back."""
+    rest, blocks = iter(lines), []
+    while block := "".join(line + "\n" for line in islice(rest, 500)):
+        blocks.append(block)
+    return "".join(blocks)
+
+
 def points_table(points: Points) -> Table:
     columns = {
         f"{name}_{axis}": points.positions_m[:, index, part]
@@ -30,8 +39,7 @@ def points_table(points: Points) -> Table:
 def csv_text(table: Table) -> str:
     file = io.StringIO()
     csv.writer(file, lineterminator="\n").writerow(["time_s", *map(as_text, table.columns)])
-    file.writelines(row + "\n" for row in number_rows(table.time_s, _matrix(table), ",", ""))
-    return file.getvalue()
+    return file.getvalue() + joined(number_rows(table.time_s, _matrix(table), ",", ""))
 
 
 def storage_text(table: Table, title: str, in_degrees: bool) -> str:
@@ -45,7 +53,7 @@ def storage_text(table: Table, title: str, in_degrees: bool) -> str:
         "endheader",
         "\t".join(["time", *("_".join(name.split()) for name in table.columns)]),
     ]
-    return "\n".join([*header, *number_rows(table.time_s, _matrix(table), "\t", "NaN"), ""])
+    return joined(header) + joined(number_rows(table.time_s, _matrix(table), "\t", "NaN"))
 
 
 def _matrix(table: Table) -> Array:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from appliance.errors import InputError
-from appliance.formats.csv_file import number_rows
+from appliance.formats.csv_file import joined, number_rows
 from appliance.formats.signals import increasing_rows
 from appliance.formats.table import TextTable
 from appliance.methods.result import Points
@@ -62,4 +62,4 @@ def trc_text(points: Points, rate_hz: float, file_name: str) -> str:
         "",
     ]
     rows = number_rows(points.time_s, 1000 * points.positions_m.reshape(count, -1), "\t", "NaN", decimals=3)
-    return "\n".join([*header, *(f"{frame}\t{row}" for frame, row in enumerate(rows, 1)), ""])
+    return joined(header) + joined(f"{frame}\t{row}" for frame, row in enumerate(rows, 1))

@@ -11,6 +11,7 @@ from appliance.errors import InputError
 from appliance.runtime.box import Box
 from appliance.runtime.config.layers import ConfigLayers
 from appliance.runtime.config.tables import SIMULATOR_TABLE, Config
+from appliance.runtime.heap import share_one_heap
 from appliance.runtime.messages import Source
 from appliance.runtime.parts import PARTS, Part, part_module
 from appliance.runtime.recovery import Recovery
@@ -34,6 +35,7 @@ class Daemon:
 
     def __init__(self, layers: ConfigLayers, trial: Recording | None = None) -> None:
         """Raises `InputError` where the data folder cannot be used."""
+        share_one_heap()
         config = layers.load()
         source: Source = "trial" if trial else "simulator" if SIMULATOR_TABLE in config.checked else "devices"
         self.box = Box(config, Store(layers.data_dir, simulated=source == "simulator"), source)

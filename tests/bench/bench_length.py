@@ -42,10 +42,15 @@ def cost(method, times):
     return recording.duration_s, spent_s, peak_mb, output_mb
 
 
+def least_cost(method, times):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        return min(pool.map(cost, [method] * 2, [times] * 2))
+
+
 def figures():
     for method in OPTIONS:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-            length_s, spent_s, memory_mb, output_mb = zip(*pool.map(cost, [method] * 2, (1, 10)), strict=True)
+        costs = [least_cost(method, times) for times in (1, 10)]
+        length_s, spent_s, memory_mb, output_mb = zip(*costs, strict=True)
         growth = 10 * (spent_s[1] / length_s[1]) / (spent_s[0] / length_s[0])
         beside = f"{length_s[0]:.0f} s of recording"
         yield Figure(f"{method}: time for ten times the length", growth, "x", "simulated", beside, at_most=12)

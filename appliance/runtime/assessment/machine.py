@@ -1,8 +1,6 @@
 """The one state machine: idle -> preparing -> measuring -> finishing -> idle, or fault."""
 
 import contextlib
-import ctypes
-import gc
 import logging
 import queue
 import threading
@@ -15,6 +13,7 @@ from appliance.errors import InputError, NotMeasurableError
 from appliance.runtime.assessment.keeping import INTERRUPTED
 from appliance.runtime.assessment.order import Order
 from appliance.runtime.assessment.run import Assessment, Workplace
+from appliance.runtime.heap import release_memory
 from appliance.runtime.messages import Phase
 
 _log = logging.getLogger(__name__)
@@ -125,7 +124,7 @@ class Machine:
                 if (job := self._jobs.get(timeout=_IDLE_WAKE_S)) is None:
                     return
                 self._assess(*job)
-                _release_memory()
+                release_memory()
 
     def _assess(self, order: Order, place: Workplace, opened: "Future[str]") -> None:
         failure: Exception | None = None
@@ -183,10 +182,3 @@ class Machine:
         if self._asked != "cancel":
             self._expect_progress_within(_FINISHING_ALLOWANCE_S)
             assessment.catch_up()
-
-
-def _release_memory() -> None:
-    """Hand an assessment's memory back to the system, which the C library does not do unasked."""
-    gc.collect()
-    with contextlib.suppress(AttributeError, OSError):
-        ctypes.CDLL(None).malloc_trim(0)
