@@ -43,6 +43,11 @@ class Scaled:
     misfit: float
     """The whole cost: a few for each marker, where the model suits the person."""
 
+    @property
+    def shifts_sd(self) -> Array:
+        """(markers,) each one's largest shift, against its spread between people."""
+        return np.abs(self.shifts_m / [marker.spread_m for marker in self.model.markers]).max(axis=1)
+
 
 def model_sizes(model: BodyModel, anatomy: Anatomy) -> Sizes:
     poses = model.rest_poses()

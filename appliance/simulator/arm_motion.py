@@ -8,6 +8,7 @@ import numpy as np
 from appliance.geometry.poses import make_pose
 from appliance.geometry.rotations import matrix_from_rotvec
 from appliance.samples import Array
+from appliance.simulator.easing import minimum_jerk
 
 Exercise: TypeAlias = Literal[
     "shoulder_elevation",
@@ -69,7 +70,7 @@ class ArmMotion:
             for index, raised in enumerate(_RAISES_DEG):
                 since_s = time_s - _STILL_S - index * (_RAISE_S + _PAUSE_S)
                 angles += np.outer(_out_and_back((since_s / _RAISE_S).clip(0, 1)), raised)
-            waiting = _minimum_jerk(((self.exercise_from_s - time_s) / _SETTLE_S).clip(0, 1))
+            waiting = minimum_jerk(((self.exercise_from_s - time_s) / _SETTLE_S).clip(0, 1))
             angles += np.outer(waiting, _HANGING_DEG - start)
         return angles
 
@@ -106,8 +107,4 @@ class ArmMotion:
 
 
 def _out_and_back(share: Array) -> Array:
-    return _minimum_jerk(1 - np.abs(2 * share - 1))
-
-
-def _minimum_jerk(share: Array) -> Array:
-    return share**3 * (10 - 15 * share + 6 * share**2)
+    return minimum_jerk(1 - np.abs(2 * share - 1))

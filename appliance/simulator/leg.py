@@ -19,6 +19,7 @@ from appliance.methods.leg.settings import LegSettings
 from appliance.methods.result import Points
 from appliance.methods.subject import Subject
 from appliance.samples import Array, ImuSample, Sample
+from appliance.simulator.easing import minimum_jerk
 from appliance.simulator.imu import ImuModel, imu_samples
 from appliance.simulator.scene import Scene
 from appliance.sources.recording import Recording, merge_samples
@@ -120,5 +121,4 @@ def _about(axis: list[int] | Array, angle: Array | float) -> Array:
 
 
 def _ramp(time_s: Array, start_s: float, end_s: float) -> Array:
-    share = np.clip((time_s - start_s) / (end_s - start_s), 0, 1)
-    return share**3 * (10 - 15 * share + 6 * share**2)
+    return minimum_jerk(np.clip((time_s - start_s) / (end_s - start_s), 0, 1))

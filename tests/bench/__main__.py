@@ -1,7 +1,6 @@
 """Print the one table of figures: `python -m tests.bench [NAME ...]`."""
 
 import importlib
-import os
 import pkgutil
 import sys
 
@@ -19,7 +18,6 @@ def target(figure):
 
 
 def main(asked):
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     names = [m.name[6:] for m in pkgutil.iter_modules(bench.__path__) if m.name.startswith("bench_")]
     if unknown := set(asked) - set(names):
         sys.exit(f"No benchmark is called {', '.join(unknown)}. Valid: {', '.join(names)}.")

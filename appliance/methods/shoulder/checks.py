@@ -60,8 +60,7 @@ def fit_notices(person: Person, motion: Motion) -> Iterator[Notice]:
         message = f"At times {listed} lay far from the body, and counted for little. Check for swapped names."
         yield Notice("marker_astray", message)
     if person.scaled:
-        spreads = np.array([marker.spread_m for marker in person.template.model.markers])
-        odd = np.abs(person.scaled.shifts_m / spreads).max(axis=1)
+        odd = person.scaled.shifts_sd
         if odd.max() > _MISPLACED_SDS or not plausible(person):
             far_mm = 1000 * np.linalg.norm(person.scaled.shifts_m[odd.argmax()])
             message = (

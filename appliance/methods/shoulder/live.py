@@ -10,7 +10,7 @@ from appliance.biomech.kalman import PoseFilter
 from appliance.biomech.posing import STRAY_M
 from appliance.methods.result import Estimate
 from appliance.methods.shoulder.assumptions import leans_oddly
-from appliance.methods.shoulder.checks import GOOD_FIT_M, plausible
+from appliance.methods.shoulder.checks import GOOD_FIT_M, plausible, rms
 from appliance.methods.shoulder.inputs import Inputs
 from appliance.methods.shoulder.person import Person
 from appliance.methods.shoulder.visibility import ARM, FOREARM, PARTS, SCAPULA, TRUNK, Flags, part_of
@@ -63,7 +63,7 @@ class Live:
             )
         state = tracker.update(time_s, frame)
         errors_m = person.poser.errors_m[np.isfinite(person.poser.errors_m)]
-        error_m = float(np.sqrt(errors_m @ errors_m / errors_m.size)) if errors_m.size else np.nan
+        error_m = rms(errors_m)
         fits = error_m < GOOD_FIT_M * 1.5 and errors_m.max() < STRAY_M and self._plausible
         if self._refit_s == np.inf and time_s > self._fitted_s + _RETRY_S and not self._plausible:
             self._refit_s = time_s + _FIRST_FIT_S
@@ -85,7 +85,7 @@ class Live:
         )
 
     def _trunk_displacement_mm(self, person: Person) -> float:
-        trunk_m = person.skeleton.world_from(self._inputs.template.anatomy.thorax)[:3, 3].copy()
+        trunk_m = person.skeleton.world_from(self._inputs.template.anatomy.thorax)[:3, 3]
         if self._trunk_start_m is None:
             self._trunk_start_m = trunk_m
         return round(1000 * float(np.linalg.norm(trunk_m - self._trunk_start_m)), 1)

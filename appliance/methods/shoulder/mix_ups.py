@@ -39,7 +39,7 @@ def swap_notices(inputs: Inputs, person: Person, rows: Array) -> Iterator[Notice
         return
     markers, own = person.template.model.markers, rows[:, : inputs.markers.count]
     seen = np.asarray(np.isfinite(own[..., 0]).any(axis=0))
-    odd = np.abs(person.scaled.shifts_m / [marker.spread_m for marker in markers]).max(axis=1) * seen
+    odd = person.scaled.shifts_sd * seen
     first = int(odd.argmax())
     if odd[first] < _ODD_SDS:
         return

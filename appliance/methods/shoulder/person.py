@@ -50,8 +50,8 @@ class Person:
     def skeleton(self) -> Skeleton:
         return self.poser.skeleton
 
-    def new_filter(self, agility: float = 1.0) -> PoseFilter:
-        return PoseFilter(self.poser, self.template.trunk, agility * self.template.jerks, self.noise_m)
+    def new_filter(self) -> PoseFilter:
+        return PoseFilter(self.poser, self.template.trunk, self.template.jerks, self.noise_m)
 
     def rotations(self) -> Array:
         """Those that the clinical angles need, in the skeleton's pose."""

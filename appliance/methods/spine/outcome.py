@@ -6,13 +6,14 @@ import numpy as np
 
 from appliance.methods.base import Setup
 from appliance.methods.result import Curve, Estimate, Measure, Notice, Points, Quality, Result, Table
+from appliance.methods.spine import SPEC
 from appliance.methods.spine.curve import ANGLES, TURNS, Curves
 from appliance.methods.spine.paths import Paths, check_gaps, check_scale, dot_pitch_mm
 from appliance.methods.spine.settings import SpineSettings
 from appliance.samples import Array
 
 _START_S = 0.2
-_LABELS = {"flexion": "Forward bend", "side_bend": "Side bend", "twist": "Twist"}
+_LABELS = SPEC.exercise_angles
 _PARTS = {"thoracic_flexion": "Upper back", "lumbar_flexion": "Lower back"}
 
 
