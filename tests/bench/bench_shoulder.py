@@ -6,6 +6,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from appliance.methods.shoulder.tracking.marker_set import PAPER_MARKERS
 from appliance.methods.shoulder.tracking.markers import MarkerTracking
 from appliance.runtime.pipeline import measure
 from appliance.sources.trial import open_trial
@@ -78,6 +79,24 @@ def stray_mm(name):
     return max(passed)
 
 
+def falls():
+    """Each marker falls off three times, at a random moment."""
+    worst_mm = {30: [], 15: []}
+    for seed, name in enumerate(3 * list(PAPER_MARKERS.markers), 300):
+        falls_s = np.random.default_rng(seed).uniform(0.4, 1.8)
+        scene = cycling(seed, falls_s + 1, side=("left", "right")[seed % 2], falls_off=(name, falls_s))
+        frames = list(decoded(scene.recording).samples())
+        for rate_hz, worst in worst_mm.items():
+            tracked = track(replace(scene.recording, samples=frames[:: 30 // rate_hz].__iter__), scene.truth)
+            worst.extend(np.nanmax(tracked.live_mm[tracked.good], axis=1))
+    for rate_hz, worst in worst_mm.items():
+        what = f"A marker falls off, {rate_hz} Hz"
+        yield Figure(
+            f"{what}: good frames beyond 15 mm", 100 * np.mean(np.array(worst) > 15), "%", "simulated"
+        )
+        yield Figure(f"{what}: worst in a good frame", max(worst), "mm", "simulated")
+
+
 def figures():
     cv2.setNumThreads(1)
     for name in ("shoulder-cycle", "shoulder-hidden"):
@@ -105,3 +124,4 @@ def figures():
     yield Figure("Scapula by the pointer, RMS", rms(np.vstack(errors)), "mm", "simulated", at_most=12)
     for name in ("XIPH", "ARMl", "STER", "STYLr"):
         yield Figure(f"Farthest stray spot that passes for {name}", stray_mm(name), "mm", "simulated")
+    yield from falls()

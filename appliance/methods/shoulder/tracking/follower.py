@@ -5,7 +5,7 @@ import numpy as np
 from appliance.methods.shoulder.tracking.body import Body, Flags, Indices, Posture
 from appliance.methods.shoulder.tracking.candidates import UNSEEN
 from appliance.methods.shoulder.tracking.innovation import Innovation, innovate
-from appliance.methods.shoulder.tracking.matching import jolted, match
+from appliance.methods.shoulder.tracking.matching import PLAIN_M, jolted, match
 from appliance.methods.shoulder.tracking.motion import JointedFilter
 from appliance.methods.shoulder.tracking.spots import Spots
 
@@ -36,6 +36,8 @@ class Follower:
         self.unseen_s = np.zeros(markers)
         self.nothing = self.spot_of = np.full(markers, UNSEEN)
         self.prediction = self.filter.predict()
+        self.upset = False
+        """Whether a marker vanished just as the body left its course: a falling one can drag it along."""
 
     @property
     def lost(self) -> bool:
@@ -71,7 +73,12 @@ class Follower:
         eligible = self._eligible(spots)
         if barred is not None:
             eligible &= ~barred
+        before = self.spot_of
         self._take(*match(self.prediction, spots, eligible, hints, given))
+        self.upset = bool(
+            (before[~self.seen] != UNSEEN).any()
+            and np.abs(self.positions_m - self.prediction.positions_m).max() > PLAIN_M
+        )
 
     def _eligible(self, spots: Spots) -> Flags:
         """(markers, spots). A marker that was hidden comes back only on a clear view, close to its place."""

@@ -18,8 +18,10 @@ _RIVAL_MARGIN = 6.0
 _WIDEST_SD_M = 0.013
 """A vaguer prediction could fall on a neighbour, so it needs a hint."""
 _FARTHEST_M = 0.04
-_PLAIN_M = 0.009
+PLAIN_M = 0.009
 """With every spot this near its own marker's prediction, there is nothing to weigh."""
+_STRAY_SHARE = 0.3
+"""Of the way to an unseen marker: a spot this far from its own marker's place may be that one."""
 
 
 def match(
@@ -31,11 +33,13 @@ def match(
         return spot_of, _consistent(prediction, spots, spot_of, given)
     squared_m = np.square(spots.positions_m - prediction.positions_m[:, None]).sum(axis=2)
     allowed = eligible & (squared_m < _FARTHEST_M**2)
-    markers, chosen = (allowed & (squared_m < _PLAIN_M**2)).nonzero()
+    plain = allowed & (squared_m < PLAIN_M**2)
+    markers, chosen = plain.nonzero()
     one_each = len(set(chosen.tolist())) == len(set(markers.tolist())) == len(spots)
     if one_each and max(hints.tolist() + given.tolist()) == UNSEEN:
         spot_of[markers] = chosen
         return spot_of, _consistent(prediction, spots, spot_of, given)
+    hints = _with_plain(hints, plain)
     hinted = np.flatnonzero(hints != UNSEEN)
     allowed[hinted, hints[hinted]] = True
     positions, blocks = prediction.positions_m, marker_blocks(prediction.covariance)
@@ -55,10 +59,21 @@ def jolted(prediction: Prediction, spots: Spots, spot_of: Indices) -> bool:
     if len(markers) < 2:
         return False
     chosen = spot_of[markers]
-    if np.abs(spots.positions_m[chosen] - prediction.positions_m[markers]).max() < _PLAIN_M:
+    if np.abs(spots.positions_m[chosen] - prediction.positions_m[markers]).max() < PLAIN_M:
         return False
     costs = _costs(prediction.positions_m, marker_blocks(prediction.covariance), spots, markers, chosen)
     return bool(np.count_nonzero(costs > GATE) >= 2)
+
+
+def _with_plain(hints: Indices, plain: Flags) -> Indices:
+    """The flow is not run for a spot on its marker's prediction, so that place stands in for its hint."""
+    alone = plain & (plain.sum(axis=0) == 1) & (plain.sum(axis=1, keepdims=True) == 1)
+    alone[hints != UNSEEN] = False
+    alone[:, hints[hints != UNSEEN]] = False
+    markers, chosen = alone.nonzero()
+    hints = hints.copy()
+    hints[markers] = chosen
+    return hints
 
 
 def _strike(allowed: Flags, spot_of: Indices) -> None:
@@ -91,22 +106,42 @@ def _costs(positions_m: Array, blocks: Array, spots: Spots, markers: Indices, ch
 
 
 def _squared(vectors: Array, covariances: Array) -> Array:
-    return (vectors[:, None] @ np.linalg.solve(covariances, vectors[..., None])).ravel()
+    return (vectors * _solved(covariances, vectors)).sum(axis=1)
+
+
+def _solved(matrices: Array, vectors: Array) -> Array:
+    return np.asarray(np.linalg.solve(matrices, vectors[..., None])[..., 0], float)
 
 
 def _consistent(prediction: Prediction, spots: Spots, spot_of: Indices, given: Indices) -> Innovation:
-    """Let go of the markers, worst first, that lie outside the gate which all the others leave them."""
+    """Let go of the markers, worst first, that are not where all the others leave them."""
     while True:
-        markers = (spot_of != UNSEEN).nonzero()[0]
+        seen = spot_of != UNSEEN
+        markers = seen.nonzero()[0]
         chosen = spot_of[markers]
         measured = spots.positions_m.take(chosen, 0), spots.covariances.take(chosen, 0)
         innovation = innovate(prediction, markers, *measured)
-        if innovation.misfit < GATE or not (free := given[markers] == UNSEEN).any():
+        if innovation.misfit < GATE and len(markers) == len(seen):
             return innovation
-        misfits = _squared(innovation.pull.reshape(-1, 3), marker_blocks(innovation.weights)) * free
-        if misfits.max() < GATE:
+        if not (free := given[markers] == UNSEEN).any():
             return innovation
-        spot_of[markers[np.argmax(misfits)]] = UNSEEN
+        pulls = innovation.pull.reshape(-1, 3)
+        misses_m = _solved(marker_blocks(innovation.weights), pulls)
+        faults = (pulls * misses_m).sum(axis=1) * free / GATE
+        if faults.max() < 1:
+            faults = _strayed(prediction.positions_m, seen, misses_m) * free
+        if faults.max() < 1:
+            return innovation
+        spot_of[markers[np.argmax(faults)]] = UNSEEN
+
+
+def _strayed(positions_m: Array, seen: Flags, misses_m: Array) -> Array:
+    """Above 1 for each seen marker that an unseen one may have replaced.
+
+    The gate cannot tell: a forearm that rolls takes one of the wrist's markers to the other's place.
+    """
+    gaps = np.square(positions_m[seen, None] - positions_m[~seen]).sum(axis=2).min(axis=1, initial=np.inf)
+    return np.square(misses_m).sum(axis=1) / (_STRAY_SHARE**2 * gaps)
 
 
 def _given_the_seen(prediction: Prediction, innovation: Innovation) -> tuple[Array, Array]:

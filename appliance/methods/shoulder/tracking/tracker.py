@@ -106,7 +106,7 @@ class Tracker:
         standing = self._votes >= _VOTES
         shown = follower.placed & (standing | self._just_voted) & follower.held
         sure = (follower.sd_m < _SURE_SD_M) & (follower.unseen_s < LONGEST_HIDDEN_S)
-        confirmed = bool((shown & standing & sure & ~self._doubted).all())
+        confirmed = not follower.upset and bool((shown & standing & sure & ~self._doubted).all())
         urgent = not confirmed and self._in_doubt(follower, spots)
         self.search_due_s = self._searched_s + (
             self._pause_s if urgent else _ROUTINE_S if confirmed else _LATEST_S

@@ -55,6 +55,30 @@ def test_a_marker_that_falls_off_is_named(name):
     assert name in tracked.doubts()["marker_missing"]
 
 
+@pytest.mark.parametrize(
+    ("seed", "side", "name", "rate_hz"),
+    [(25, "right", "STYLr", 30), (27, "right", "STYLr", 30), (20, "left", "STYLu", 15)],
+)
+def test_a_wrist_marker_that_falls_across_its_neighbour_does_not_take_its_place(seed, side, name, rate_hz):
+    scene = cycling(seed, 1.6, side=side, falls_off=(name, 1.0))
+    slowed = with_frames(scene.recording, lambda f: None if round(30 * f.time_s) % (30 / rate_hz) else f)
+    assert tracked_safely(scene, slowed).good.any()
+
+
+def test_the_one_wrist_marker_in_view_keeps_its_name_over_dropped_frames():
+    scene, random = cycling(24, 2.2), np.random.default_rng(24)
+    tracked = tracked_safely(
+        scene, with_frames(scene.recording, lambda f: f if random.random() < 0.5 else None)
+    )
+    assert tracked.good.mean() > 0.5
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_a_camera_at_half_its_rate_gets_every_name_confirmed(seed):
+    tracked = tracked_safely(cycling(seed, 1.5, rate_hz=15))
+    assert tracked.good.mean() > 0.7 and np.isfinite(tracked.final_mm).all()
+
+
 def test_a_spot_beside_a_fallen_marker_does_not_take_its_name():
     scene = cycling(9, 2.0, falls_off=("ARMl", 0.4))
 
