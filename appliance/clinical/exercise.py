@@ -25,10 +25,18 @@ class RepetitionScore:
     """The mean of the way out and the way back."""
 
 
-def main_angle(ranges_deg: Mapping[str, float]) -> str | None:
-    """The first angle that moves nearly as far as any other."""
-    largest = max(ranges_deg.values(), default=0)
-    return next((name for name, size in ranges_deg.items() if size >= _MAIN_ANGLE_SHARE * largest), None)
+def travel_deg(range_deg: float, repeated_deg: float) -> float:
+    """How far an angle went, from its whole range and the sum of its repetitions' ranges.
+
+    A small exercise so outweighs one large move into position.
+    """
+    return max(range_deg, 2 * repeated_deg)
+
+
+def main_angle(travels_deg: Mapping[str, float]) -> str | None:
+    """The first angle that travels nearly as far as any other."""
+    largest = max(travels_deg.values(), default=0)
+    return next((name for name, size in travels_deg.items() if size >= _MAIN_ANGLE_SHARE * largest), None)
 
 
 def score_repetitions(time_s: Array, angle_deg: Array) -> list[RepetitionScore]:

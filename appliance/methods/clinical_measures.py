@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from appliance.clinical.exercise import RepetitionScore, main_angle, score_repetitions
+from appliance.clinical.exercise import RepetitionScore, main_angle, score_repetitions, travel_deg
+from appliance.clinical.repetitions import find_repetitions
 from appliance.clinical.rhythm import scapulohumeral_rhythm
 from appliance.methods.result import Measure, Notice, Result, Table
 from appliance.samples import Array
@@ -25,7 +26,7 @@ def with_clinical_measures(result: Result, labels: Mapping[str, str], from_s: fl
     rows = table.time_s > from_s
     angles = {name.removesuffix("_deg"): values[rows] for name, values in table.columns.items()}
     seen = {name: angles[name] for name in labels if name in angles and np.isfinite(angles[name]).any()}
-    name = main_angle({name: float(np.nanmax(values) - np.nanmin(values)) for name, values in seen.items()})
+    name = main_angle({name: _travel_deg(table.time_s[rows], values) for name, values in seen.items()})
     if name is None:
         return result
     scores = score_repetitions(table.time_s[rows], seen[name])
@@ -43,6 +44,12 @@ def with_clinical_measures(result: Result, labels: Mapping[str, str], from_s: fl
         warnings=(*result.warnings, *notices),
         details={**result.details, "exercise": exercise},
     )
+
+
+def _travel_deg(time_s: Array, angle_deg: Array) -> float:
+    seen = np.isfinite(angle_deg)
+    repetitions = find_repetitions(time_s[seen], angle_deg[seen])
+    return travel_deg(float(np.ptp(angle_deg[seen])), sum(found.range_deg for found in repetitions))
 
 
 def _exercise_measures(scores: list[RepetitionScore], label: str) -> Iterator[tuple[str, Measure]]:

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from appliance.clinical.exercise import main_angle
+from appliance.clinical.exercise import main_angle, travel_deg
 from appliance.clinical.repetitions import SMALLEST_RANGE_DEG, Repetition, RepetitionCounter
 from appliance.methods.base import MethodSpec, Prompt
 from appliance.methods.result import Estimate
@@ -29,15 +29,18 @@ class _Angle:
     def __init__(self, smallest_range_deg: float) -> None:
         self.counter = RepetitionCounter(smallest_range_deg)
         self._low_deg, self._high_deg = math.inf, -math.inf
+        self._repeated_deg = 0.0
 
     @property
-    def range_deg(self) -> float:
-        return max(self._high_deg - self._low_deg, 0.0)
+    def travel_deg(self) -> float:
+        return travel_deg(self._high_deg - self._low_deg, self._repeated_deg)
 
     def update(self, time_s: float, angle_deg: float) -> Repetition | None:
         if math.isfinite(angle_deg):
             self._low_deg, self._high_deg = min(self._low_deg, angle_deg), max(self._high_deg, angle_deg)
-        return self.counter.update(time_s, angle_deg)
+        if repetition := self.counter.update(time_s, angle_deg):
+            self._repeated_deg += repetition.range_deg
+        return repetition
 
 
 class LiveCount:
@@ -122,7 +125,7 @@ class LiveCount:
             name: angle.update(estimate.time_s, float(estimate.angles_deg.get(name, math.nan)))
             for name, angle in self._angles.items()
         }
-        name = main_angle({name: angle.range_deg for name, angle in self._angles.items()})
+        name = main_angle({name: angle.travel_deg for name, angle in self._angles.items()})
         if name is None:
             return
         counter = self._angles[name].counter

@@ -67,6 +67,14 @@ def test_without_an_exercise_the_angle_that_moves_is_counted():
     assert (count.now["angle"], count.now["repetitions"], prompts) == ("hip_adduction", 4, [])
 
 
+def test_a_small_exercise_outweighs_one_large_move_into_position():
+    estimates = list(movement([25] * 3, angle="hip_adduction"))
+    for estimate in estimates:
+        estimate.angles_deg["knee_flexion"] = 90 * min(estimate.time_s, 1)
+    count, _ = follow(None, estimates)
+    assert (count.now["angle"], count.now["repetitions"]) == ("hip_adduction", 3)
+
+
 def test_an_exercise_that_nobody_does_is_given_up():
     count, _ = follow(exercise(), (Estimate(time_s, preparing=True) for time_s in (0, 170)))
     assert not count.abandoned
