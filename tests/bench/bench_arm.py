@@ -15,6 +15,7 @@ from appliance.sources.trial import open_trial
 from tests.bench import Figure, cpu_seconds
 from tests.methods.arm.scenes import (
     JOINTS,
+    random_scene,
     run_and_store,
     scores,
     sketch,
@@ -97,6 +98,27 @@ def lean_figures():
         yield Figure(f"{what} trunk", max(trunk_mm), "mm", "simulated")
 
 
+def random_figures():
+    """On other seeds than the method was tuned with."""
+    final_mm, live_mm, miscounted, seeds = [], [], 0, range(1000, 1100)
+    for scene in map(random_scene, seeds):
+        outcome, estimates, _ = run_and_store(scene.recording)
+        if any(good := [estimate.quality == "good" for estimate in estimates]):
+            live_mm.extend(errors_mm(outcome.live, scene.truth)[good, 1:].max(axis=1))
+        if outcome.result.quality == "good":
+            final_mm.append(worst_mm(outcome.result.points, scene.truth))
+            miscounted += outcome.result.measures["repetitions"].value != scene.facts["repetitions"]
+    for name, value, unit in (
+        ("results marked good", len(final_mm), ""),
+        ("of those, miscounted", miscounted, ""),
+        ("of those, median", np.median(final_mm), "mm"),
+        ("of those, worst", max(final_mm), "mm"),
+        ("good live points beyond 90 mm", 100 * np.mean(np.greater(live_mm, 90)), "%"),
+        ("worst good live point", max(live_mm), "mm"),
+    ):
+        yield Figure(f"{len(seeds)} random exercises, {name}", value, unit, "simulated")
+
+
 def children_cpu_s():
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
@@ -149,6 +171,7 @@ def figures():
         yield from speed_figures(name)
     yield from guided_figures()
     yield from lean_figures()
+    yield from random_figures()
     yield from long_figures()
     for name in VQF_INCLINATION_DEG:
         yield from orientation_figures(name)

@@ -74,12 +74,15 @@ def rival_accounts(fit: Fit) -> list[Fit]:
 
 
 def joint_variances(accounts: list[Fit]) -> Array:
-    """(n, 3) of the best account's joints. Nearly as likely an account that differs adds to them."""
+    """(n, 3) of the best account's joints. Nearly as likely an account that differs adds to them.
+
+    Each rival is weighed against the best alone, since several starts often lead to one account.
+    """
     joints, jacobian = accounts[0].joints()
     own = accounts[0].chain.variances(jacobian.reshape(len(joints), 9, -1)).reshape(-1, 3, 3)
-    weights = np.exp([(accounts[0].cost - account.cost) / _COST_SCALE for account in accounts])
-    apart = np.average([np.square(account.joints()[0] - joints) for account in accounts], 0, weights)
-    return (own + apart).sum(axis=2).clip(0)
+    odds = np.exp([(accounts[0].cost - account.cost) / _COST_SCALE for account in accounts])
+    apart = np.array([np.square(account.joints()[0] - joints).sum(axis=2) for account in accounts])
+    return (own.sum(axis=2) + (apart.T * odds).T.max(axis=0)).clip(0)
 
 
 def trunk_sd_m(accounts: list[Fit]) -> Array:

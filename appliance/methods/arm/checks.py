@@ -23,6 +23,7 @@ GOOD_SD_M, USELESS_SD_M = 0.05, 0.12
 The first comes on top of the uncertainty of where the person stands, which changes no angle.
 """
 _FEWEST_FRAMES = 20
+_SLOWEST_CAMERA_HZ = 7.5
 _LEAST_COVERAGE = 0.9
 _LEAST_BAND_SHARE = 0.75
 _MISPLACED_SHOULDER_M = 0.025
@@ -49,6 +50,12 @@ def why_unmeasured(
         )
     if sum(len(blobs) > 0 for blobs in sightings.blobs) < _FEWEST_FRAMES:
         return no_band
+    if (rate_hz := (len(sightings) - 1) / np.ptp(sightings.time_s)) < _SLOWEST_CAMERA_HZ:
+        return NotMeasurableError(
+            "camera_slow",
+            f"The camera '{camera}' gave only {rate_hz:.1f} pictures a second, too few to follow the band. "
+            "Add light, or choose a smaller picture, so that it gives 25 or more.",
+        )
     felt, seen = [], []
     for frames in pieces(imu, sightings):
         motion = Motion(imu, sightings.time_s[frames])

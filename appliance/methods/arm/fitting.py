@@ -55,7 +55,11 @@ def plausible(alignments: list[Alignment]) -> list[Alignment]:
 
 
 def fresh_starts(window: Window, alignments: list[Alignment]) -> list[State]:
-    """For each alignment, the wrist on the near and on the far side of the shoulder's sphere."""
+    """For each alignment, the wrist on the near and on the far side of the shoulder's sphere.
+
+    A movement across the line of sight passes from one side to the other. So the sides that a straight
+    elbow and a hanging upper arm would take, frame by frame, are starts too.
+    """
     known, starts = window.known, []
     seen = np.isfinite(window.band[:, 0])
     rays = interpolate(window.time_s, window.time_s[seen], rays_of(window.band[seen], known))
@@ -76,8 +80,12 @@ def fresh_starts(window: Window, alignments: list[Alignment]) -> list[State]:
         values[:, model.GRAVITY_VECTOR], values[:, model.SHOULDER_START] = -GRAVITY * up, shoulder
         values[:, model.CLOCK] = alignment.clock_s
         world_from_gyro = world_from_sensor @ np.linalg.inv(window.imu.turned(imu_s)[0])
-        for side in (-1, 1):
-            values[:, model.POSITION] = known.camera.position + rays * (closest + side * half_chord)[:, None]
+        depths = [-half_chord, half_chord]
+        for elbow_to_shoulder in (world_from_sensor[:, :, 1] * np.sign(known.forearm_m), up):
+            depth = -known.upper_arm_m * np.vecdot(rays, elbow_to_shoulder)
+            depths += [depth] if depth.min() < 0 < depth.max() else []
+        for depth in depths:
+            values[:, model.POSITION] = known.camera.position + rays * (closest + depth)[:, None]
             values[:, model.VELOCITY] = np.gradient(values[:, model.POSITION], window.time_s, axis=0)
             starts.append(State(values.copy(), world_from_gyro, alignment.clock_s))
     return starts

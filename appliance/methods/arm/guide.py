@@ -6,6 +6,7 @@ shoulder, and the planes say which way the person faces. The IMU alone tells whe
 
 import math
 from collections import deque
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _SLOW_RAISE_S = 5.0
 _LONGEST_STEP_S = 12.0
 """Someone who cannot do a step is not kept at it."""
 _SMALLEST_SWEEP_M = 0.06
+_LEAST_SEEN_SHARE = 0.5
 _BETWEEN_RAISES_RAD = (math.radians(45), math.radians(135))
 
 
@@ -67,7 +69,7 @@ class Guide:
         if len(self.ends_s) < len(STEPS) or self.misworn:
             return None
         sweeps = []
-        for start_s, end_s in zip(self.ends_s, self.ends_s[1:], strict=False):
+        for start_s, end_s in pairwise(self.ends_s):
             elbow = joints[(time_s >= start_s) & (time_s <= end_s), 1]
             elbow = elbow[np.isfinite(elbow[:, 0])]
             if not len(elbow):
@@ -83,6 +85,11 @@ class Guide:
         if not _BETWEEN_RAISES_RAD[0] < between < _BETWEEN_RAISES_RAD[1]:
             return None
         return unit(ahead + np.cross(aside, outward_axis))
+
+    def raises_seen(self, time_s: Array, seen: np.ndarray) -> bool:
+        """Whether the band showed in both raises. One alone fits its mirror image in depth as well."""
+        raises = [seen[(time_s >= start_s) & (time_s <= end_s)] for start_s, end_s in pairwise(self.ends_s)]
+        return all(frames.sum() > _LEAST_SEEN_SHARE * len(frames) for frames in raises)
 
     def _kept_still(self, time_s: float, forearm: Array) -> bool:
         while self._recent and _angle(self._recent[0][1], forearm) > _STILL_RAD:

@@ -40,6 +40,7 @@ class ArmMethod(Method):
         self._followed: Array | None = None
         self._blob_s = -math.inf
         self._forward: Array | None = None
+        self._located = not self._guide.needed
         self._angles, self._view = ArmAngles(self._known.left), View(self._known.camera.position)
         self._published: tuple[Fit, PaperEstimator] | None = None
 
@@ -102,6 +103,8 @@ class ArmMethod(Method):
             if (fit := self._live.fit) is not None:
                 up = model.vertical(fit.state)
                 self._forward = self._guide.forward(fit.window.time_s, fit.joints()[0], up, self._known.left)
+            seen = np.isfinite(self._sightings.band[:, 0])
+            self._located = self._guide.raises_seen(self._sightings.time_s, seen)
 
     def _estimate(self, time_s: float, pose: Pose, prompt: str, preparing: bool) -> Estimate:
         known, facing_deg, joints = self._known, self._settings.facing_deg, pose.joints
@@ -124,6 +127,7 @@ class ArmMethod(Method):
         good = (
             error_m < math.hypot(GOOD_SD_M, pose.start_sd_m)
             and prompt == "exercise"
+            and self._located
             and not (pose.doubtful or self._guide.misworn)
         )
         return Estimate(

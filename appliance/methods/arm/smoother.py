@@ -115,7 +115,9 @@ def smooth(window: Window, state: State, freedom: float, iterations: int) -> Fit
         # Where the ray grazes the shoulder's sphere, full steps overshoot to and fro.
         caution = caution / 2 if np.vdot(move, last_move) < -0.5 * np.vdot(last_move, last_move) else caution
         move_m, turn = np.abs(move).max(), np.abs(chain.solution[:, model.TURN]).max()
-        share = caution / max(1.0, move_m / _LONGEST_MOVE_M, turn / _LONGEST_TURN_RAD)
+        # A movement in one plane hardly holds the shoulder across it, and a full step can fling it away.
+        longest_m = max(move_m, np.abs(chain.solution[0, model.SHOULDER_START]).max())
+        share = caution / max(1.0, longest_m / _LONGEST_MOVE_M, turn / _LONGEST_TURN_RAD)
         state, last_move = state.moved(share * chain.solution), move
         if share * move_m < _SETTLED_M:
             break

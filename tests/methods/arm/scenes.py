@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from typing import get_args
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from appliance.methods.result import Points
 from appliance.runtime.pipeline import Pipeline, measure
 from appliance.samples import Detections, ImuSample
 from appliance.simulator.arm import simulate
+from appliance.simulator.arm_motion import Exercise
 from appliance.sources.recording import sample_order
 from appliance.sources.trial import open_trial
 from tests.support import SHARED, errors_mm, rms
@@ -75,6 +77,26 @@ def trial(name):
 def sketch(seed=0, **options):
     """A simulated scene that gives detections in place of images, which is much cheaper."""
     return simulate(seed, rendered=False, **options)
+
+
+def random_scene(seed):
+    """Any exercise, pace, view and frame rate. In four of ten the band is hidden for a while."""
+    random = np.random.default_rng(1000 + seed)
+    exercise = str(random.choice(get_args(Exercise)))
+    options = {
+        "guided": bool(random.random() < 0.6),
+        "side": str(random.choice(["left", "right"])),
+        "camera_deg": round(random.uniform(25, 80)),
+        "frame_rate_hz": int(random.choice([15, 25, 30])),
+        "range_deg": round(random.uniform(35, 70 if exercise in ("reach", "shoulder_rotation") else 140)),
+        "repetition_s": round(random.uniform(2, 5), 1),
+        "repetitions": int(random.integers(2, 5)),
+        "trunk_lean_mm": int(random.choice([0, 0, 40, 80])),
+    }
+    if random.random() < 0.4:
+        from_s = round(random.uniform(1, 12), 1)
+        options["hidden_s"] = (from_s, round(from_s + random.uniform(0.5, 3), 1))
+    return simulate(seed, exercise=exercise, rendered=False, **options)
 
 
 def scores(points, truth):

@@ -16,6 +16,7 @@ from appliance.simulator.arm_motion import ArmMotion
 from appliance.simulator.imu import ImuModel
 from tests.methods.arm.scenes import (
     changed,
+    random_scene,
     run_and_store,
     scores,
     sketch,
@@ -57,6 +58,30 @@ def test_angles_have_the_right_sign_on_either_side(side, exercise):
     scene = sketch(1, side=side, exercise=exercise, repetitions=1, range_deg=80)
     angles = measure(scene.recording).result.tables["angles"].columns
     assert rms(angles[f"{exercise}_deg"] - scene.facts["angles_deg"][exercise]) < 4
+
+
+@pytest.mark.parametrize("seed", [68, 70])
+def test_a_raise_toward_the_camera_that_crosses_the_line_of_sight_is_followed(seed):
+    scene = random_scene(seed)
+    result = measure(scene.recording).result
+    assert result.quality == "good"
+    assert worst_mm(result.points, scene.truth) < 10
+
+
+def test_bending_the_elbow_into_position_is_not_the_exercise():
+    result = measure(sketch(2, exercise="shoulder_rotation", range_deg=40, repetitions=3).recording).result
+    assert result.details["exercise"]["angle"] == "shoulder_rotation"
+    assert result.measures["repetitions"].value == 3
+
+
+def test_live_points_are_never_good_after_a_guided_raise_that_went_unseen():
+    scene = sketch(144, exercise="shoulder_abduction", repetitions=2, frame_rate_hz=15, hidden_s=(2, 4.7))
+    estimates = run_and_store(scene.recording)[1]
+    assert {e.quality for e in estimates if e.angles_deg and e.prompt == "exercise"} == {"check"}
+
+
+def test_a_camera_too_slow_to_follow_the_band_is_named():
+    assert "camera_slow" in warnings_of(reaching(frame_rate_hz=4).recording)
 
 
 def test_the_wrong_side_is_noticed():
