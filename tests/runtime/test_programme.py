@@ -32,6 +32,15 @@ def press_and_follow(box):
     return states
 
 
+def test_an_exercise_ends_at_one_moment_however_far_behind_the_box_is(monkeypatch, mosquitto, tmp_path):
+    monkeypatch.setattr("appliance.runtime.playback._MAX_BATCH", 100_000)
+    with running_box(write_config(tmp_path / "box", mosquitto.url, _simulator={"speed": 1000})) as box:
+        results = box.subscribe("result")
+        assert box.request("programme", PROGRAMME)["status"] == "ok"
+        press_and_follow(box)
+        assert wait_for(results.get, "the result").payload["measures"]["repetitions"]["value"] == 3
+
+
 def test_it_runs_from_the_button_with_the_broker_down_and_delivers_afterwards(mosquitto, listen, tmp_path):
     config = write_config(tmp_path / "box", mosquitto.url)
     clinic = listen(mosquitto, session="clinic")

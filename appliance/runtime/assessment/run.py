@@ -93,7 +93,7 @@ class Assessment:
 
     def step(self) -> bool:
         """Measure what has arrived. False once there is no more to do."""
-        return self._take_samples() and not self.count.complete and not self._ends_by_itself()
+        return self._take_samples() and not self._ends_by_itself()
 
     def catch_up(self) -> None:
         """Measure what arrived before the stop and is still waiting."""
@@ -148,8 +148,11 @@ class Assessment:
         return self.count.prompt() or own
 
     def _take_samples(self) -> bool:
+        """An exercise ends at the sample that completes it, however many more are waiting."""
         samples = self.feed.read(_READ_TIMEOUT_S)
         for sample in samples or ():
+            if self.count.complete:
+                break
             if (estimate := self._pipeline.feed(sample)) is not None:
                 self.estimate = estimate
                 self.count.update(estimate)
@@ -157,7 +160,7 @@ class Assessment:
             if isinstance(sample, Frame):
                 self._recorder.keep(sample)
         self._recorder.tick()
-        return samples is not None
+        return samples is not None and not self.count.complete
 
     def _ends_by_itself(self) -> bool:
         # A recording plays to its end, so that it gives the numbers of `analyse`.
