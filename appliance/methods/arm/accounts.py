@@ -82,7 +82,7 @@ def joint_variances(accounts: list[Fit]) -> Array:
     own = accounts[0].chain.variances(jacobian.reshape(len(joints), 9, -1)).reshape(-1, 3, 3)
     odds = np.exp([(accounts[0].cost - account.cost) / _COST_SCALE for account in accounts])
     apart = np.array([np.square(account.joints()[0] - joints).sum(axis=2) for account in accounts])
-    return (own.sum(axis=2) + (apart.T * odds).T.max(axis=0)).clip(0)
+    return (own.sum(axis=2) + (odds[:, None, None] * apart).max(axis=0)).clip(0)
 
 
 def trunk_sd_m(accounts: list[Fit]) -> Array:

@@ -57,8 +57,8 @@ def plausible(alignments: list[Alignment]) -> list[Alignment]:
 def fresh_starts(window: Window, alignments: list[Alignment]) -> list[State]:
     """For each alignment, the wrist on the near and on the far side of the shoulder's sphere.
 
-    A movement across the line of sight passes from one side to the other. So the sides that a straight
-    elbow and a hanging upper arm would take, frame by frame, are starts too.
+    A movement across the line of sight passes from one side to the other. So the depths that a straight
+    elbow and a hanging upper arm would give are starts too, where they change sides.
     """
     known, starts = window.known, []
     seen = np.isfinite(window.band[:, 0])

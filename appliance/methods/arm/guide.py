@@ -69,8 +69,8 @@ class Guide:
         if len(self.ends_s) < len(STEPS) or self.misworn:
             return None
         sweeps = []
-        for start_s, end_s in pairwise(self.ends_s):
-            elbow = joints[(time_s >= start_s) & (time_s <= end_s), 1]
+        for frames in self._raises(time_s):
+            elbow = joints[frames, 1]
             elbow = elbow[np.isfinite(elbow[:, 0])]
             if not len(elbow):
                 return None
@@ -88,8 +88,11 @@ class Guide:
 
     def raises_seen(self, time_s: Array, seen: np.ndarray) -> bool:
         """Whether the band showed in both raises. One alone fits its mirror image in depth as well."""
-        raises = [seen[(time_s >= start_s) & (time_s <= end_s)] for start_s, end_s in pairwise(self.ends_s)]
-        return all(frames.sum() > _LEAST_SEEN_SHARE * len(frames) for frames in raises)
+        return all(seen[frames].sum() > _LEAST_SEEN_SHARE * frames.sum() for frames in self._raises(time_s))
+
+    def _raises(self, time_s: Array) -> list[np.ndarray]:
+        """For each finished raise, which of the (n,) times fall in it."""
+        return [(time_s >= start_s) & (time_s <= end_s) for start_s, end_s in pairwise(self.ends_s)]
 
     def _kept_still(self, time_s: float, forearm: Array) -> bool:
         while self._recent and _angle(self._recent[0][1], forearm) > _STILL_RAD:
