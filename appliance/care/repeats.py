@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from appliance.care.visits import Summary, repeated_trials
+from appliance.estimation.losses import rms
 
 _DIRECTIONS = {2: ("across", "up"), 3: ("x", "y", "z")}
 _WIDE_SPREAD_MM = 8.5
@@ -25,7 +26,7 @@ def with_repeats(summary: dict[str, Any], history: Sequence[Summary]) -> dict[st
         return summary
     places = np.array([trial["details"]["place"]["mm"] for trial in trials], dtype=float)
     mean = places.mean(axis=0)
-    spread = float(np.sqrt(np.mean(np.sum((places - mean) ** 2, axis=1))))
+    spread = rms(np.linalg.norm(places - mean, axis=1))
     frame, count = summary["details"]["place"]["frame"], len(trials)
     measures = {
         f"mean_{name}": {

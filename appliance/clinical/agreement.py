@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from appliance.estimation.losses import rms
 from appliance.samples import Array
 
 LEAST_PAIRS = 3
@@ -41,7 +42,7 @@ def agreement(first: Array, second: Array) -> Agreement:
     total = between_rows + error + 2 * (between_methods - error) / count
     return Agreement(
         count,
-        float(np.sqrt(np.mean(differences**2))),
+        rms(differences),
         bias,
         bias - _LIMIT_SDS * sd,
         bias + _LIMIT_SDS * sd,

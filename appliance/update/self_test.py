@@ -9,6 +9,7 @@ from securesystemslib.signer import CryptoSigner
 
 from appliance.errors import NotMeasurableError
 from appliance.estimation.interpolation import interpolate
+from appliance.estimation.losses import rms
 from appliance.methods.base import Setup
 from appliance.methods.result import Points
 from appliance.runtime.assessment.video import VideoKeeper
@@ -76,4 +77,4 @@ def _error_mm(found: Points, truth: Points) -> float:
     known = np.isfinite(distances)
     if 2 * known.sum() <= known.size:
         raise NotMeasurableError("self_test", "Most of the points are missing.")
-    return 1000 * float(np.sqrt(np.mean(distances[known] ** 2)))
+    return 1000 * rms(distances)

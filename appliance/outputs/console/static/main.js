@@ -91,7 +91,6 @@ function take(now) {
   }
   showStatus(now);
   const follows = screen?.follows && !document.querySelector("dialog");
-  // A result is named a moment before its assessment ends.
   const isNew = !assessment && last && last.id !== knownResult;
   if (!assessment) knownResult = last?.id;
   if (!before && now.state.date_in_doubt) post("time", { seconds: Date.now() / 1000 }).catch(() => {});
