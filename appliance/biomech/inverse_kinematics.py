@@ -21,8 +21,9 @@ STRAY_M = 0.06
 """A marker further than this from the model's is an outlier. A guess: twice the worst sliding of skin."""
 _LOSS = Truncated(STRAY_M)
 _STARTS = 10
-_CLOSE_M, _NEAR_M, _AGREEING = 0.004, 0.025, 2
-"""A search ends early at a close fit, or at a near one that this many other starts have also found."""
+"""Random ones, beside the pose at rest. A guess."""
+_NEAR_M, _AGREEING = 0.025, 2
+"""A search ends early at a fit this near that so many other starts have found, in a third of the time."""
 
 
 @dataclass(frozen=True)
@@ -96,10 +97,10 @@ class InverseKinematics:
         for start in starts:
             q = self.refine(start, frame)
             q = np.where(circular, (q - first + np.pi) % (2 * np.pi) - np.pi + first, q)
-            cost = self.cost(q, frame) + 1e-5 * np.square(q - first)[~carried].sum()
+            cost = self.cost(q, frame)
             agreeing = agreeing + 1 if abs(cost - least) < 0.02 * cost else agreeing * (cost > least)
             best, least = (q, cost) if cost < least else (best, least)
-            if least < len(frame) * (_NEAR_M if agreeing >= _AGREEING else _CLOSE_M) ** 2:
+            if agreeing >= _AGREEING and least < len(frame) * _NEAR_M**2:
                 break
         return self.refine(best, frame, robust=True, tolerance=1e-3)
 

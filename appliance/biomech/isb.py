@@ -65,8 +65,9 @@ class ClinicalAngles:
             "humerus_elevation": elevation,
             # The plane wraps behind the back, where no arm reaches.
             "humerus_plane": np.where(has_plane, (plane + 135) % 360 - 135, np.nan),
-            # Overhead it depends on the plane in which the arm is taken to have risen.
-            "humerus_rotation": np.where(has_plane | (elevation < 90), rotation, np.nan),
+            # Overhead it depends on the plane in which the arm is taken to have risen. A thrower's passes
+            # 180° outwards, so it wraps on the inward side.
+            "humerus_rotation": np.where(has_plane | (elevation < 90), (rotation + 135) % 360 - 135, np.nan),
             "shoulder_flexion": elevation * np.sin(plane * (np.pi / 180)),
             "shoulder_abduction": elevation * np.cos(plane * (np.pi / 180)),
             **dict(zip(list(sines)[3:], others, strict=True)),

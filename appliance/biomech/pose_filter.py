@@ -10,13 +10,13 @@ from functools import lru_cache
 import daqp
 import numpy as np
 
-from appliance.biomech.inverse_kinematics import STRAY_M, InverseKinematics
+from appliance.biomech.inverse_kinematics import InverseKinematics
 from appliance.estimation import kalman
 from appliance.estimation.cholesky import solve_spd
 from appliance.samples import Array
 
 LONGEST_STEP_S = 0.4
-"""After a longer gap the last pose says nothing of the next. It also spaces the searches. A guess."""
+"""After a longer gap the last pose says nothing of the next. A guess."""
 _FIRST_SD = (1.0, 2.0, 10.0)
 """Of a coordinate, its speed and its acceleration: as wide as everyday movement."""
 _SPEED_FADES_S, _ACCELERATION_FADES_S = 1.0, 0.25
@@ -31,7 +31,7 @@ class PoseFilter:
     def __init__(self, ik: InverseKinematics, trunk: list[int], jerks: Array, noise_m: float) -> None:
         self._ik, self._trunk, self._variance, self._jerks = ik, trunk, noise_m**2, tuple(jerks.tolist())
         self.start(-math.inf, np.full(len(jerks), np.nan))
-        self._searched_s, self._identity = -math.inf, np.eye(len(jerks))
+        self._identity = np.eye(len(jerks))
 
     def start(self, time_s: float, q: Array) -> None:
         variances = np.repeat(np.square(_FIRST_SD), len(q))
@@ -40,20 +40,11 @@ class PoseFilter:
 
     def update(self, time_s: float, frame: Array) -> Array:
         """Gives (3, coordinates): the pose, its speeds and accelerations, and sets `errors_m`."""
-        ik = self._ik
         if time_s - self.time_s > LONGEST_STEP_S:
-            self._searched_s = time_s
-            self.start(time_s, ik.search(frame, self._trunk))
+            self.start(time_s, self._ik.search(frame, self._trunk))
         self._state = kalman.predict(self._state, *_motion(round(time_s - self.time_s, 5), self._jerks))
         self.time_s = time_s
-        state = self._correct(frame)
-        if time_s - self._searched_s > LONGEST_STEP_S and (self.errors_m > STRAY_M).any():
-            self._searched_s = time_s
-            found = ik.search(frame, self._trunk)
-            if ik.cost(found, frame) < 0.6 * ik.cost(state[0], frame):
-                self.start(time_s, found)
-                state = self._correct(frame)
-        return state
+        return self._correct(frame)
 
     def extrapolate(self, time_s: float) -> Array:
         """The state a moment after the last update, which it leaves as it is."""
@@ -77,11 +68,9 @@ class PoseFilter:
             if np.abs(step).max() < _LARGE_STEP:
                 break
         self._state = kalman.condition(self._state, q - expected, posterior, prior)
-        state = self._state.mean.reshape(3, count)
-        state[1:] *= (q > multibody.low + 1e-6) & (q < multibody.high - 1e-6)
         residuals += jacobian @ step
         self.errors_m = np.sqrt(np.vecdot(residuals, residuals))
-        return state
+        return self._state.mean.reshape(3, count)
 
 
 def _bounded_step(hessian: Array, gradient: Array, low: Array, high: Array) -> Array:

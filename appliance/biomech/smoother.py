@@ -35,22 +35,12 @@ def _solve(ik: InverseKinematics, time_s: Array, frames: Array, first: Array, je
         sweep = ik.multibody.sweep(q)
         own = ik.equations(q, sweep.markers_m - frames, sweep.marker_jacobian())
         equations = BandedEquations(len(q), first.shape[1], reach=3)
-        equations.cost, equations.gradient[:], equations.blocks[:, 0] = (
-            own.cost,
-            own.gradient.ravel(),
-            own.hessian,
-        )
+        equations.cost, equations.blocks[:, 0] = own.cost, own.hessian
+        equations.gradient[:] = own.gradient.ravel()
         equations.add_differences(q, differences, jerk_weights)
         return equations
 
-    def cost(x: Array) -> float:
-        q = x.reshape(first.shape)
-        jerks = sum(differences[:, k, None] * q[k : k + len(differences)] for k in range(4)) * jerk_weights
-        away = q - ik.prior.mean
-        priors = np.vdot(jerks, jerks) + np.vdot(away, away @ ik.prior.precision)
-        return ik.weigh(ik.multibody.sweep(q).markers_m - frames)[2] + float(priors)
-
     bounds = np.tile(ik.multibody.low, len(first)), np.tile(ik.multibody.high, len(first))
     return levenberg_marquardt(
-        first.ravel(), linearise, cost=cost, bounds=bounds, max_iterations=8, tolerance=0.02, damping=1e-7
+        first.ravel(), linearise, bounds=bounds, max_iterations=8, tolerance=0.02, damping=1e-7
     ).state.reshape(first.shape)

@@ -40,6 +40,11 @@ def test_jacobians_match_finite_differences(model):
     assert found == pytest.approx(wanted, abs=2e-4)
 
 
+def test_a_throwers_rotation_does_not_wrap(model):
+    at_rest, turned = (clinical(Multibody(model), glenohumeral_rotation=deg) for deg in (0, 195))
+    assert turned["humerus_rotation"] - at_rest["humerus_rotation"] == pytest.approx(195, abs=5)
+
+
 def test_the_left_arm_is_the_rights_mirror_image(model):
     right, left = Multibody(model), Multibody(mirrored(model))
     q = np.r_[np.zeros(6), np.random.default_rng(1).uniform(0, 0.6, 10)]

@@ -127,6 +127,17 @@ def test_swapped_names_are_never_good():
     assert method.finish().quality == "check"
 
 
+def test_the_live_angles_recover_from_a_start_with_swapped_names():
+    mover = Mover(seconds=5, rate_hz=12)
+    pair = [mover.names.index("DELT"), mover.names.index("EPICl")]
+    mover.positions_m[:10, pair] = mover.positions_m[:10, pair[::-1]]
+    method = ShoulderMechanics(mover.setup())
+    estimates = [method.observe(sample) for sample in mover.samples()]
+    assert [estimates[k].quality for k in (20, -1)] == ["check", "good"]
+    wanted = mover.angles_deg["elbow_flexion"][-1]
+    assert estimates[-1].angles_deg["elbow_flexion"] == pytest.approx(wanted, abs=3)
+
+
 def test_the_wrong_side_is_noticed():
     mover = Mover("left", seconds=1.5)
     with pytest.raises(NotMeasurableError, match="those of a left arm"):

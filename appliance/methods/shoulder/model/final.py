@@ -11,6 +11,7 @@ from appliance.biomech.effort import Effort
 from appliance.biomech.pose_filter import LONGEST_STEP_S
 from appliance.biomech.smoother import smooth
 from appliance.errors import NotMeasurableError
+from appliance.estimation.blocks import blocks
 from appliance.estimation.interpolation import interpolate
 from appliance.methods.shoulder import parameters
 from appliance.methods.shoulder.inputs import ShoulderInputs
@@ -146,10 +147,7 @@ def efforts(inputs: ShoulderInputs, person: FittedPerson, motion: ShoulderMotion
 
 
 def _blocks(rows: Rows) -> Iterator[Rows]:
-    return (
-        rows[start : start + parameters.BLOCK_FRAMES]
-        for start in range(0, len(rows), parameters.BLOCK_FRAMES)
-    )
+    return filter(len, (rows[block] for block in blocks(len(rows), parameters.BLOCK_FRAMES)))
 
 
 def _unknown(time_s: Array, columns: int) -> Array:

@@ -76,8 +76,6 @@ class LiveShoulder:
             state = tracker.update(time_s, frame)
             steady = time_s - tracker.started_s >= _SETTLING_S
             posed = self._measure(person, tracker, state, steady and not preparing, known[FOREARM])
-        if self._refit_s == np.inf and time_s > self._fitted_s + _RETRY_S and not self._plausible:
-            self._refit_s = time_s + _FIRST_FIT_S
         whole = all(seen[part] or (part == SCAPULA and person.scapula == "unseen") for part in PARTS)
         known[SCAPULA] &= person.scapula != "unseen"
         return Estimate(
@@ -125,11 +123,14 @@ class LiveShoulder:
         return posed
 
     def _follow_fit(self, time_s: float, row: Array) -> None:
-        """Fit at once, again after a moment, and again when a marker first appears."""
-        seen = np.isfinite(row[:, 0])
-        if self._person and self._refit_s == np.inf and (seen & ~self._fitted_to).any():
+        """Fit at once, and after a moment. Fit again when a marker first appears, or after a poor fit."""
+        if self._person and self._refit_s == np.inf:
+            if not self._plausible and time_s > self._fitted_s + _RETRY_S:
+                self._kept.clear()
+            elif not (np.isfinite(row[:, 0]) & ~self._fitted_to).any():
+                return
             self._refit_s = time_s + _FIRST_FIT_S
-        if (self._person and self._refit_s == np.inf) or not self._inputs.usable(row):
+        if not self._inputs.usable(row):
             return
         if time_s >= self._keep_s:
             self._kept.append(row)
