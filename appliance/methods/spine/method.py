@@ -12,19 +12,18 @@ from appliance.methods.spine import parameters as p
 from appliance.methods.spine.checks.cameras import cameras_mismatch, track_notices
 from appliance.methods.spine.checks.refusals import refusal
 from appliance.methods.spine.checks.tape import framing
-from appliance.methods.spine.model.cameras import CameraArray, Moment
+from appliance.methods.spine.model.cameras import CameraArray, Moment, crowded
 from appliance.methods.spine.model.lattice import TapePattern, whole_tape
 from appliance.methods.spine.model.paths import hole_sd
 from appliance.methods.spine.result import build_result, live_estimate
 from appliance.methods.spine.settings import SpineSettings
-from appliance.methods.spine.tracking.final import final_pass
+from appliance.methods.spine.tracking.final import final_paths, final_uncertainty
 from appliance.methods.spine.tracking.follower import TapeFollower
-from appliance.methods.spine.tracking.hints import HintMaker
-from appliance.methods.spine.tracking.history import BlobLog
+from appliance.methods.spine.tracking.log import BlobLog
 from appliance.methods.spine.tracking.matching import TapeMatch
 from appliance.methods.spine.tracking.tracker import TapeTracker
-from appliance.methods.spine.vision.watcher import TapeWatcher
-from appliance.samples import Detections, Frame, Reading
+from appliance.methods.spine.vision.watcher import TapeHint, TapeWatcher
+from appliance.samples import Array, Detections, Frame, Reading
 
 _ADVICE_S = 3.0
 """For this long after the tape is first numbered, a poor picture is still pointed out. A guess."""
@@ -42,38 +41,54 @@ class SpineMethod(Method):
         ]
         dot_px = self._pattern.dot * np.min(cameras.focal_px / cameras.ranges_m())
         self._picture = PictureCheck(most_blur_px=max(2.5, dot_px / 3))
-        self._hinter = HintMaker(cameras)
+        self._hints: list[TapeHint | None] = [None] * len(cameras)
+        self._contrasts: dict[int, Array] = {}
+        """By camera, of the last search that found a tape."""
         self._advice: str | None = None
         self._numbered_s = math.inf
-        self._begin()
-
-    def _begin(self) -> None:
-        self._log = BlobLog(self._cameras)
-        self._follower = self._new_follower()
+        self._log, self._follower = BlobLog(cameras), self._new_follower()
 
     def _new_follower(self, clocks: CameraClocks | None = None, counted_rows: int = 0) -> TapeFollower:
         tracker = TapeTracker(self._cameras, self._pattern, self._setup.settings.rows, counted_rows)
-        return TapeFollower(self._cameras, self._pattern, tracker, self._log, clocks)
+        return TapeFollower(self._cameras, self._pattern, tracker, clocks)
 
     def detect(self, frame: Frame) -> Detections:
         """Safe beside `observe` and the other cameras' calls. Each camera's frames come one at a time."""
         index = self._cameras.roles.index(frame.role)
         found = self._watchers[index].detect(
-            frame.image, frame.time_s, self._hinter.hints[index], bool(self._advice)
+            frame.image, frame.time_s, self._hints[index], bool(self._advice)
         )
         return Detections(frame.role, frame.time_s, found)
 
     def observe(self, reading: Reading) -> Estimate | None:
         if not isinstance(reading, Detections):
             return None
-        frame, estimate = self._log.add(self._cameras.frame(reading)), None
+        frame, estimate = self._cameras.frame(reading), None
+        self._log.add(frame)
         self._picture.add(reading)
-        if frame.searched and reading.values["contrast"].shape == (3,):
-            self._hinter.found_contrasts[frame.camera] = np.nan_to_num(reading.values["contrast"])
+        if frame.searched and len(crowded(frame.blobs, self._pattern)) >= p.ENOUGH_BLOBS:
+            self._contrasts[frame.camera] = reading.values["contrast"]
         for moment, match in self._follower.add(frame):
-            self._hinter.update(self._follower, match)
-            estimate = self._estimate(moment, match)
+            self._hints, estimate = self._new_hints(match), self._estimate(moment, match)
         return estimate
+
+    def _new_hints(self, match: TapeMatch | None) -> list[TapeHint | None]:
+        tracker = self._follower.tracker
+        if not match or not tracker.track:
+            return [hint and hint._replace(agrees=False) for hint in self._hints]
+        state, usual = tracker.track.state, next(iter(self._contrasts.values()), np.zeros(3))
+        stamps_s = (state.time_s + self._follower.clocks.delays_at(state.time_s)).tolist()
+        return [
+            TapeHint(
+                state,
+                stamps_s[index],
+                self._contrasts.get(index, usual),
+                not camera.strikes and match.counts[index].explained >= p.FEWEST_HOLES,
+                tracker.is_whole,
+                camera.search_due_s,
+            )
+            for index, camera in enumerate(tracker.agreement)
+        ]
 
     def _estimate(self, moment: Moment, match: TapeMatch | None) -> Estimate:
         tracker, time_s = self._follower.tracker, moment.time_s
@@ -90,13 +105,13 @@ class SpineMethod(Method):
             return Estimate(time_s, quality="failed", prompt=self._advice or prompt, preparing=preparing)
         if not rows:
             return Estimate(time_s, quality="check", prompt=self._advice or "show_ends", preparing=preparing)
-        state, tape, views = track.state, rows.lattice, match.views
+        state, tape, views = track.state, rows.tape, match.views
         windows, agreement = self._follower.windows, tracker.agreement
         offset_m = windows[-1].diagnosis.offset_sd_m if windows else p.USUAL_OFFSET_M
         prompt = self._advice or ("move" if rows.is_whole else "show_ends")
         return live_estimate(
             time_s,
-            whole_tape(rows.rows),
+            whole_tape(tape.rows),
             tape.take(state.lattice, state.points),
             tape.take(state.lattice, hole_sd(state.lattice, state.sd, views)),
             tape.take(state.lattice, views.astype(float), 0),
@@ -113,15 +128,17 @@ class SpineMethod(Method):
             if not self._follower.would_change(clocks):
                 break
             self._follower = self._new_follower(clocks, self._follower.tracker.rows or 0)
-            for frame in self._log.frames():
+            for frame in self._log:
                 for _ in self._follower.add(frame):
                     pass
             clocks = self._follower.flush()
         follower, settings = self._follower, self._setup.settings
         if not follower.tracker.numbered_tracks() or len(follower.time_s) < 2:
             raise refusal(follower, self._cameras, settings, self._picture.faults())
-        paths, uncertainty = final_pass(self._cameras, self._pattern, follower, self._log, clocks)
+        # The result needs the memory that the log holds, and then that of the tracks.
+        self._log, self._follower = BlobLog(self._cameras), self._new_follower()
+        paths = final_paths(follower)
+        uncertainty = final_uncertainty(follower, self._cameras, clocks, paths.time_s)
         notices = list(track_notices(follower, self._cameras, clocks, paths, uncertainty))
         del follower
-        self._begin()  # The result needs the memory that the log holds.
         return build_result(self._setup, paths, notices, uncertainty, clocks)

@@ -4,7 +4,7 @@ A group's comment gives its source. "Tuned" means chosen on the simulator, and n
 """
 
 # Measured on rendered pictures: the noise of a blob's centre, across its ray, for a hole seen squarely.
-NOISE_PX, NOISE_M = 0.25, 0.00015
+NOISE_PX = 0.3
 
 # The process noise. Guesses from how fast a person bends, tuned.
 ACCELERATION_M_S2, JOLT_M, LEVER_M = 2.0, 0.0015, 0.2
@@ -15,15 +15,14 @@ VELOCITY_GAIN = 0.7  # At 1, the tape is lost in one simulated clinic of fifteen
 
 # How well a hole must be known, as the root of its covariance's trace. From the pattern: a hole is
 # mistaken for its neighbour at half a dot pitch, 8 mm.
-FOUND_SD_M, TRUSTED_SD_M, MATCHABLE_SD_M, REPORTED_SD_M = 0.0012, 0.003, 0.0045, 0.005
+FOUND_SD_M, TRUSTED_SD_M, REPORTED_SD_M = 0.0012, 0.003, 0.005
+RELIEF_SD_M = 0.002  # How far a hole lies off the smooth strip. Measured on the simulator.
 
 # Association. From the pattern, tuned.
 GRAZING, SQUARELY = 0.2, 0.4  # Cosines of the view: a hole shows at all, and shows clearly.
 GATE_PITCHES, ON_TAPE_PITCHES, JUMP_PITCHES, SLIDE_PITCHES = 0.42, 1.25, 0.35, 0.7
 AREA_SHARES = (0.35, 2.0)
-MERGED_SHARE = 1.7  # A blob this much larger than a hole may be two that blur has joined.
 RELIABLE_SHARE, EXPLAINED_SHARE = 0.7, 0.85  # Of the blobs on the tape: a camera agrees, and a fit is sound.
-LONG_STEP_S = 0.05  # Over a longer step, an end of the tape can be a whole hole from its prediction.
 LONGEST_GAP_S = 0.22  # At 0.2 m/s the tape moves by two rows, the pattern's period, in this time.
 FEWEST_HOLES, ENOUGH_BLOBS = 4, 12  # Two rows, and five.
 MOST_BLOBS = 160  # The longest tape has 112 holes.
@@ -37,6 +36,8 @@ RANGE_M, USUAL_RANGE_M = (0.3, 8.0), 1.8
 
 # Bounds on the work of a search. Guesses.
 MOST_PAIRS, MOST_POINTS, MOST_CANDIDATE_ROWS, MOST_SEEDS = 6, 800, 3000, 8
+BLOCK_MOMENTS = 500  # At a time, which bounds the memory.
+LOOK_BACK_MOMENTS = 30
 MOST_PASSES = 4  # Over the whole recording, each with better clocks.
 EAGER_SEARCHES, SEARCH_EVERY_S = 3, 0.4
 SEARCH_SCALES = (1.0, 1.0, 0.65, 1.6)  # Searches that fail try the person further off, and nearer.

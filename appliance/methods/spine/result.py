@@ -12,9 +12,9 @@ from appliance.methods.result import Curve, Estimate, Measure, Notice, Points, R
 from appliance.methods.spine import SPEC
 from appliance.methods.spine import parameters as p
 from appliance.methods.spine.checks.tape import check_gaps, check_scale
-from appliance.methods.spine.model.curve import ANGLES, TURNS, BackCurves, whole_angles_deg
+from appliance.methods.spine.model.curve import ANGLES, TURNS, BackCurves, measure_curves, whole_angles_deg
 from appliance.methods.spine.model.lattice import Indices, Lattice
-from appliance.methods.spine.model.paths import HolePaths, dot_pitch_mm, trusted_curves
+from appliance.methods.spine.model.paths import HolePaths, dot_pitch_mm, without_vague_ends
 from appliance.methods.spine.model.uncertainty import CameraUncertainty
 from appliance.methods.spine.settings import SpineSettings
 from appliance.samples import Array
@@ -47,7 +47,8 @@ def live_estimate(
     else:
         sd_m = np.where(sd_m < p.REPORTED_SD_M, sd_m, np.nan)
         points = points + 0 * sd_m[:, None]
-        angles = trusted_curves(lattice, points[None], sd_m[None], settings.lumbar_share).angles_deg[0]
+        trusted = without_vague_ends(points[None], sd_m[None])
+        angles = measure_curves(lattice, trusted, settings.lumbar_share).angles_deg[0]
     known = {name: angle for name, angle in zip(ANGLES, angles.tolist(), strict=True) if angle == angle}
     is_good = (
         is_good and len(known) == len(ANGLES) and not check_scale(dot_pitch_mm(lattice, points), settings)
@@ -71,7 +72,7 @@ def build_result(
 ) -> Result:
     """The paper's algorithm gives neither the uncertainty nor the clocks."""
     lattice, time_s, settings = paths.lattice, paths.time_s, setup.settings
-    curves = _curves(paths, settings)
+    curves = measure_curves(lattice, without_vague_ends(paths.points, paths.sd_m), settings.lumbar_share)
     sd_mm = 1000 * (paths.sd_m if uncertainty is None else uncertainty.total_sd_m(paths))
     some = slice(None, None, len(time_s) // 1000 + 1)
     measures = dict(_angle_measures(paths, curves.angles_deg, uncertainty, settings)) | {
@@ -111,16 +112,6 @@ def build_result(
         curves=tuple(_charts(curves)),
         exercise_from_s=-np.inf,  # Frames from before the rows were numbered live are measured too.
     )
-
-
-def _curves(paths: HolePaths, settings: SpineSettings) -> BackCurves:
-    """A thousand moments at a time, and in single precision, which bounds the memory."""
-    centres, turns = np.empty((2, len(paths.time_s), paths.lattice.rows, 3), paths.points.dtype)
-    angles = np.empty((len(paths.time_s), len(ANGLES)))
-    for part in (slice(first, first + 1000) for first in range(0, len(angles), 1000)):
-        found = trusted_curves(paths.lattice, paths.points[part], paths.sd_m[part], settings.lumbar_share)
-        centres[part], turns[part], angles[part] = found.centres, found.turns_deg, found.angles_deg
-    return BackCurves(centres, turns, angles)
 
 
 def _angle_measures(

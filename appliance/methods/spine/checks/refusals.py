@@ -14,7 +14,6 @@ from appliance.methods.spine.model.cameras import CameraArray
 from appliance.methods.spine.model.paths import dot_pitch_mm
 from appliance.methods.spine.settings import SpineSettings
 from appliance.methods.spine.tracking.follower import TapeFollower
-from appliance.methods.spine.tracking.tracker import TapeTracker
 
 NO_TAPE = (
     "No perforated tape was found. Turn the back to the cameras, so that at least two see the tape "
@@ -34,9 +33,10 @@ def refusal(
     if rows and seen > rows:
         message = f"The tape has at least {seen} rows, not {rows}. Correct the setting rows, or leave it out."
         return NotMeasurableError("rows_differ", message)
-    if seen and (scale := check_scale(float(np.median(_pitches_mm(tracker))), settings)):
+    pitches_mm = [dot_pitch_mm(track.state.lattice, track.state.points) for track in tracker.established()]
+    if seen and (scale := check_scale(float(np.median(pitches_mm)), settings)):
         return NotMeasurableError(scale.code, scale.message)
-    if rows and any(t.ends.rows_seen == seen and all(t.ends.bare) for t in tracker.established()):
+    if rows and any(t.rows_seen == seen and all(t.bare_ends()) for t in tracker.established()):
         message = (
             f"The tape seems to end after {seen} rows, not {rows}. Uncover both ends. If they were bare, "
             "correct the setting rows, which counts from the top row of two holes, or leave it out."
@@ -71,7 +71,3 @@ def refusal(
     if tracker.unmatched.any():
         advice = f" Only {named(cameras, tracker.unmatched)} saw anything like its holes.{advice}"
     return NotMeasurableError("no_tape", NO_TAPE + advice)
-
-
-def _pitches_mm(tracker: TapeTracker) -> list[float]:
-    return [dot_pitch_mm(t.state.lattice, t.history.records["points"][:50]) for t in tracker.established()]

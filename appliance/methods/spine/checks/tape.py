@@ -21,8 +21,7 @@ def framing(cameras: CameraArray, pattern: TapePattern, state: TapeState, is_who
     dots_px = pattern.dot * cameras.focal_px / cameras.project(state.points[:1])[1][:, 0]
     if is_whole:
         return "too_far" if np.count_nonzero(dots_px >= p.LEAST_DOT_PX) < 2 else None
-    maps = ribbon_maps(*state.lattice.shape)
-    outline = np.concatenate([maps.edges, maps.beyond[1]]) @ state.points
+    outline = ribbon_maps(state.lattice).outlines[0] @ state.points
     faults = [
         framing_fault(camera.size, camera.project(outline), dot_px, p.LEAST_DOT_PX)
         for camera, dot_px in zip(cameras.each, dots_px, strict=True)

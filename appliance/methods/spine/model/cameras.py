@@ -17,7 +17,7 @@ from appliance.samples import Array, Detections
 
 _PADDING = np.array([1e3, 1e3, 0])
 """A blob far outside any picture."""
-_NO_HOLES = np.empty((0, 3))
+_NOTHING = np.empty((0, 3))
 
 
 class BlobFrame(NamedTuple):
@@ -29,10 +29,8 @@ class BlobFrame(NamedTuple):
     """(blobs, 3): the centre and the area, on the plane z = 1."""
     searched: bool
     """Whether the whole image was looked at."""
-    ends: Array | None
-    """(2, 3), for the top and the bottom: the vote, and where the end was taken to be, or NaN."""
-    number: int = 0
-    """Its place in the log."""
+    ends: Array
+    """(2, 3) or empty. For the top and the bottom: the vote, and where the end was taken to be, or NaN."""
 
 
 @dataclass(frozen=True)
@@ -79,14 +77,14 @@ class CameraArray:
 
     def frame(self, detections: Detections) -> BlobFrame:
         index, values = self.roles.index(detections.role), detections.values
-        holes = values.get("holes", _NO_HOLES)
+        holes = values.get("holes", _NOTHING)
         if holes.ndim != 2 or holes.shape[1] != 3:
             place = f"'{detections.role}' at {detections.time_s:.2f} s"
             raise InputError(f"{place}: these detections are not of tape.")
         if not math.isfinite(np.vdot(holes, holes)):
             holes = holes[np.isfinite(holes).all(axis=1)]
         holes = holes[: p.MOST_BLOBS]
-        blobs, ends = holes / self.focal_px[index] ** 2, None
+        blobs, ends = holes / self.focal_px[index] ** 2, _NOTHING
         blobs[:, :2] = self.each[index].normalise(holes[:, :2])
         if "ends" in values and values["ends"].shape == (2,):
             ends = np.full((2, 3), np.nan)
@@ -112,7 +110,7 @@ class CameraArray:
 
     def precision(self, ranges_m: Array, facing: Array) -> Array:
         """(cameras, holes) the inverse variance of a blob across its ray, from the cosine of its view."""
-        return facing**2 / ((p.NOISE_PX / self.focal_px[:, None] * ranges_m) ** 2 + p.NOISE_M**2)
+        return (facing * self.focal_px[:, None] / (p.NOISE_PX * ranges_m)) ** 2
 
     def project(self, points: Array) -> tuple[Array, Array]:
         """(points, 3) or (cameras, points, 3) as places on each plane z = 1, and depths."""

@@ -5,14 +5,15 @@ left. Each is summed from the tape's bottom upwards, about the back's own axes a
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
+from appliance.estimation.blocks import in_blocks
 from appliance.geometry.rotations import skew, unit
 from appliance.methods.spine.model.lattice import Lattice
 from appliance.methods.spine.model.ribbon import cross, fit_ribbon
-from appliance.methods.spine.parameters import CURVE_STIFFNESS
+from appliance.methods.spine.parameters import BLOCK_MOMENTS, CURVE_STIFFNESS
 from appliance.samples import Array
 
 TURNS = ("flexion", "side_bend", "twist")
@@ -33,8 +34,17 @@ class BackCurves:
 
 def measure_curves(lattice: Lattice, points: Array, lumbar_share: float) -> BackCurves:
     """From (times, holes, 3) points. An angle is NaN unless all rows that it spans are known."""
-    centres = np.full((len(points), lattice.rows, 3), np.nan)
-    bends = np.full((len(points), lattice.rows - 2, 3), np.nan)
+    centres, bends = np.split(in_blocks(partial(_rows, lattice), points, size=BLOCK_MOMENTS), 2, axis=2)
+    inner = bends[:, 1:-1]
+    parts = [inner[:, share > 0, 0] @ share[share > 0] for share in _shares(lattice.rows, lumbar_share)]
+    # The bend at a row is shared between the stretches above and below it.
+    bends[:] = np.cumsum(bends[:, ::-1], axis=1)[:, ::-1] - bends / 2
+    return BackCurves(centres, bends, np.column_stack([bends[:, 0], *parts]))
+
+
+def _rows(lattice: Lattice, points: Array) -> Array:
+    """(times, rows, 6): each row's centre and bend. Moments that lack the same holes are fitted together."""
+    rows = np.full((len(points), lattice.rows, 6), np.nan, points.dtype)
     alike: dict[bytes, list[int]] = {}
     for index, known in enumerate(np.isfinite(points[..., 0])):
         alike.setdefault(known.tobytes(), []).append(index)
@@ -42,13 +52,10 @@ def measure_curves(lattice: Lattice, points: Array, lumbar_share: float) -> Back
         has_row = np.bincount(lattice.row, np.frombuffer(key, bool), lattice.rows) > 0
         if has_row.sum() >= 4:
             ribbon = fit_ribbon(lattice, points[times], 3, CURVE_STIFFNESS)
-            centres[times] = np.where(has_row[:, None], ribbon.centres, np.nan)
-            bends[times] = _bends_deg(centres[times], ribbon.leftwards)
-    # The bend at a row is shared between the stretches above and below it.
-    above = np.cumsum(bends[:, ::-1], axis=1)[:, ::-1]
-    turns = np.concatenate([above[:, :1], above - bends / 2, 0 * above[:, -1:]], axis=1)
-    parts = [bends[:, share > 0, 0] @ share[share > 0] for share in _shares(lattice.rows, lumbar_share)]
-    return BackCurves(centres, turns, np.column_stack([above[:, 0], *parts]))
+            rows[times, :, :3] = centres = np.where(has_row[:, None], ribbon.centres, np.nan)
+            rows[times, 1:-1, 3:] = _bends_deg(centres, ribbon.leftwards)
+    rows[:, [0, -1], 3:] = 0 * rows[:, [1, -2], 3:]  # An end has no bend, and is unknown with its neighbour.
+    return rows
 
 
 def whole_angles_deg(lattice: Lattice, points: Array, lumbar_share: float) -> Array:

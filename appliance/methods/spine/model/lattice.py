@@ -69,15 +69,24 @@ class Lattice:
         """Each hole that is followed by another in its row."""
         return np.flatnonzero(np.diff(self.row) == 0)
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        """What two lattices share if they differ only in their row numbers."""
-        return self.first % 2, self.rows
+    @cached_property
+    def neighbourhood(self) -> Array:
+        """(holes, holes) weights, which fall off within a row or two but reach the whole tape."""
+        return 1 / (1 + (self.row[:, None] - self.row) ** 2.0) ** 2
+
+    def local_mean(self, values: Array) -> Array:
+        """Of (holes, 3) values around each hole, leaving out those that are NaN."""
+        weights = self.neighbourhood[:, known := np.isfinite(values[:, 0])]
+        return weights @ values[known] / weights.sum(axis=1, keepdims=True)
 
     def between(self, known: Flags) -> Flags:
-        """(..., holes): whether each lies within the rows that hold a known one."""
-        first = np.where(known, self.row, self.rows).min(axis=-1, keepdims=True)
-        return (self.row >= first) & (self.row <= np.where(known, self.row, -1).max(axis=-1, keepdims=True))
+        """(holes,) whether each lies within the rows that hold a known one."""
+        rows = self.row[known]
+        return (self.row >= rows.min(initial=self.rows)) & (self.row <= rows.max(initial=-1))
+
+    def reaches_past(self, other: "Lattice") -> bool:
+        """A row of three above the top row of two does not count."""
+        return self.last > other.last or self.first + self.first % 2 < other.first
 
     def shifted(self, rows: int) -> "Lattice":
         return Lattice(self.first + rows, self.last + rows)

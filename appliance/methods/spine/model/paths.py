@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from appliance.methods.spine import parameters as p
-from appliance.methods.spine.model.curve import BackCurves, measure_curves
 from appliance.methods.spine.model.lattice import Indices, Lattice, whole_tape
 from appliance.samples import Array
 
@@ -33,24 +32,28 @@ class HolePaths:
         points, sd_m = (np.full(size, np.nan, np.float32) for size in ((*shape, 3), shape))
         return cls(lattice, time_s, points, sd_m, np.zeros(shape, np.uint8))
 
-    def put(self, index: int | Indices, points: Array, sd_m: Array, views: Array | Indices) -> None:
-        self.sd_m[index] = sd_m = np.where(sd_m < p.REPORTED_SD_M, sd_m, np.nan)
-        self.points[index], self.views[index] = points + 0 * sd_m[..., None], views
+    def put(self, moments: Indices, seen: Lattice, points: Compact, sd_m: Compact, views: Compact) -> None:
+        """From (moments, holes of `seen`) estimates. Of two estimates of a hole, the surer is kept."""
+        common = Lattice(max(seen.first, 0), min(seen.last, self.lattice.last))
+        own, given = (moments, self.lattice.holes_of(common)), (slice(None), seen.holes_of(common))
+        is_surer = sd_m[given] < np.fmin(self.sd_m[own], p.REPORTED_SD_M)
+        self.points[own] = np.where(is_surer[..., None], points[given], self.points[own])
+        self.sd_m[own] = np.where(is_surer, sd_m[given], self.sd_m[own])
+        self.views[own] = np.maximum(self.views[own], views[given])
 
 
-def trusted_curves(lattice: Lattice, points: Array, sd_m: Array, lumbar_share: float) -> BackCurves:
+def without_vague_ends(points: Array, sd_m: Array) -> Array:
     """Of (times, holes, 3) points. An end sets the angles, so it must be known better than the rest."""
     vague = ~(sd_m < p.TRUSTED_SD_M)
     loose = np.logical_and.accumulate(vague, 1) | np.logical_and.accumulate(vague[:, ::-1], 1)[:, ::-1]
-    return measure_curves(lattice, np.where(loose[..., None], np.nan, points), lumbar_share)
+    return np.where(loose[..., None], np.nan, points)
 
 
-def hole_sd(lattice: Lattice, filter_sd: Array, views: Array | Indices) -> Array:
-    """(..., holes): the filter's, but wider past the last rows that two cameras see."""
-    twice = views >= 2
-    if twice[..., 0].all() and twice[..., -1].all():
+def hole_sd(lattice: Lattice, filter_sd: Array, views: Indices) -> Array:
+    """(holes,) the filter's, but wider past the last rows that two cameras see."""
+    if views[0] >= 2 and views[-1] >= 2:
         return filter_sd
-    return filter_sd * np.where(lattice.between(twice), 1, p.UNFLANKED)
+    return filter_sd * np.where(lattice.between(views >= 2), 1, p.UNFLANKED)
 
 
 def dot_pitch_mm(lattice: Lattice, points: Array) -> float:

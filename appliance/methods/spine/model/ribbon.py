@@ -19,6 +19,8 @@ class Ribbon:
     """(..., rows, 3)."""
     leftwards: Array
     """(..., rows, 3), one dot pitch long."""
+    variance: Array
+    """(holes,) of each hole's place on the strip, in units of a known hole's variance."""
 
     def holes(self, lattice: Lattice) -> Array:
         return self.centres[..., lattice.row, :] + lattice.left[:, None] * self.leftwards[..., lattice.row, :]
@@ -41,8 +43,9 @@ def fit_ribbon(lattice: Lattice, points: Array, order: int = 2, stiffness: float
     missing, and 3 keeps the curvature up to the ends.
     """
     known = np.isfinite(points[..., 0]).reshape(-1, lattice.size).all(axis=0)
-    fitted = _smoother(*lattice.shape, known.tobytes(), order, stiffness) @ points.compress(known, -2)
-    return Ribbon(fitted[..., : lattice.rows, :], fitted[..., lattice.rows :, :])
+    gain, variance = _smoother(lattice, known.tobytes(), order, stiffness)
+    fitted = gain @ points.compress(known, -2)
+    return Ribbon(fitted[..., : lattice.rows, :], fitted[..., lattice.rows :, :], variance)
 
 
 class RibbonMaps(NamedTuple):
@@ -53,38 +56,41 @@ class RibbonMaps(NamedTuple):
     """(2, holes, holes): the way to the left and the way down, at each hole."""
     ends: Array
     """(2, holes): the middles of the first row and of the last."""
-    edges: Array
-    """(10, holes): five places along the left holes, and five along the right."""
     beyond: Array
-    """(3, 2, holes): 1, 2 and 5 rows past the top and past the bottom."""
+    """(4, holes): the middles of the two rows that would follow each end."""
+    outlines: Array
+    """(2, 12, holes): five places along each edge, and one past each end, by two rows or by five."""
 
 
 @lru_cache(maxsize=16)
-def ribbon_maps(parity: int, rows: int) -> RibbonMaps:
-    lattice = Lattice(parity, parity + rows - 1)
+def ribbon_maps(lattice: Lattice) -> RibbonMaps:
     ribbon, past = fit_ribbon(lattice, np.eye(lattice.size)), np.array([1.0, 2.0, 5.0])
-    some = np.linspace(0, rows - 1, 5).astype(int)
+    beyond = np.stack([ribbon.beyond(end, past, 0 * past) for end in (0, -1)], axis=1)
+    some = np.linspace(0, lattice.rows - 1, 5).astype(int)
+    edges = [ribbon.centres[some] + side * ribbon.leftwards[some] for side in (1, -1)]
     return RibbonMaps(
         ribbon.holes(lattice),
         np.stack([ribbon.leftwards, np.gradient(ribbon.centres, axis=0)])[:, lattice.row],
         ribbon.centres[[0, -1]],
-        np.concatenate([ribbon.centres[some] + side * ribbon.leftwards[some] for side in (1, -1)]),
-        np.stack([ribbon.beyond(end, past, 0 * past) for end in (0, -1)], axis=1),
+        np.concatenate(beyond[:2]),
+        np.stack([np.concatenate([*edges, ends]) for ends in beyond[1:]]),
     )
 
 
 def normals(lattice: Lattice, points: Array) -> Array:
     """(holes, 3) out of the back."""
-    return unit(cross(*ribbon_maps(*lattice.shape).tangents @ points))
+    return unit(cross(*ribbon_maps(lattice).tangents @ points))
 
 
 @lru_cache(maxsize=64)
-def _smoother(parity: int, rows: int, known: bytes, order: int, stiffness: float) -> Array:
-    lattice, identity = Lattice(parity, parity + rows - 1), np.eye(rows)
-    in_row = identity[lattice.row]
-    design = np.hstack([in_row, lattice.left[:, None] * in_row])[np.frombuffer(known, bool)]
-    bending, turning = np.diff(identity, order, axis=0), np.diff(identity, order - 1, axis=0)
-    normal = design.T @ design + 1e-12 * np.eye(2 * rows)
+def _smoother(lattice: Lattice, flags: bytes, order: int, stiffness: float) -> tuple[Array, Array]:
+    """The gain from the known holes to the centres and leftwards, and each hole's fitted variance."""
+    rows, known = lattice.rows, np.frombuffer(flags, bool)
+    in_row = np.eye(rows)[lattice.row]
+    design = np.hstack([in_row, lattice.left[:, None] * in_row])
+    bending, turning = np.diff(np.eye(rows), order, axis=0), np.diff(np.eye(rows), order - 1, axis=0)
+    normal = design[known].T @ design[known] + 1e-12 * np.eye(2 * rows)
     normal[:rows, :rows] += stiffness * bending.T @ bending
     normal[rows:, rows:] += stiffness * turning.T @ turning
-    return np.linalg.solve(normal, design.T)
+    gain = np.linalg.solve(normal, design.T)
+    return gain[:, known], np.vecdot(design, gain.T)

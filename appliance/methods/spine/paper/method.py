@@ -89,7 +89,8 @@ class SpinePaperMethod(Method):
         seen = misses < self._cameras.tolerance[:, None]
         counts = seen.sum(axis=0)
         sd = np.sqrt(np.sum((seen * misses * depth) ** 2, axis=0) / np.maximum(counts - 1.5, 0.5))
-        paths.put(0, points, np.where(counts >= 2, sd.clip(max=_LOOSE_SD_M), _LOOSE_SD_M), counts)
+        paths.points[0], paths.views[0] = points, counts
+        paths.sd_m[0] = np.where(counts >= 2, sd.clip(max=_LOOSE_SD_M), _LOOSE_SD_M)
         is_good = self._is_confirmed(points, counts >= 2, moment.counts - seen.sum(axis=1))
         self._unconfirmed += not is_good
         return live_estimate(

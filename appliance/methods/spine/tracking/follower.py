@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,7 +12,6 @@ from appliance.geometry.camera_clocks import CameraClocks, ClockEvidence, epipol
 from appliance.methods.spine import parameters as p
 from appliance.methods.spine.model.cameras import BlobFrame, CameraArray, Moment, crowded
 from appliance.methods.spine.model.lattice import TapePattern
-from appliance.methods.spine.tracking.history import BlobLog
 from appliance.methods.spine.tracking.matching import TapeMatch
 from appliance.methods.spine.tracking.moments import MomentAssembler
 from appliance.methods.spine.tracking.tracker import TapeTracker
@@ -28,15 +28,10 @@ _LOOK_BACK_S = 12.0
 
 class TapeFollower:
     def __init__(
-        self,
-        cameras: CameraArray,
-        pattern: TapePattern,
-        tracker: TapeTracker,
-        log: BlobLog,
-        clocks: CameraClocks | None,
+        self, cameras: CameraArray, pattern: TapePattern, tracker: TapeTracker, clocks: CameraClocks | None
     ) -> None:
         """Given `clocks`, it keeps to them. Otherwise it corrects them as it goes."""
-        self._cameras, self._pattern, self._log, self._adapts = cameras, pattern, log, clocks is None
+        self._cameras, self._pattern, self._adapts = cameras, pattern, clocks is None
         self.clocks = clocks or CameraClocks.in_step(len(cameras))
         self.tracker = tracker
         self.time_s, self.paired_s = array("d"), -math.inf
@@ -48,11 +43,15 @@ class TapeFollower:
         self._assembler, self._evidence = MomentAssembler(cameras), ClockEvidence(len(cameras))
         self._open: list[MatchedMoment] = []
         """The window that is being filled."""
+        self._recent = deque[BlobFrame]()
         self._strays = np.zeros(len(cameras), int)
         """In how many moments each camera has seen a tape that did not fit."""
         self._strays_due_s, self._strays_wait_s = math.inf, _WINDOW_S
 
     def add(self, frame: BlobFrame) -> Iterator[tuple[Moment, TapeMatch | None]]:
+        self._recent.append(frame)
+        while self._recent[0].stamp_s < frame.stamp_s - _LOOK_BACK_S:
+            self._recent.popleft()
         yield from self._take(self._assembler.add(frame, self.clocks))
         if self._adapts and frame.stamp_s >= self._strays_due_s:
             self._strays_wait_s = min(2 * self._strays_wait_s, _LOOK_BACK_S)
@@ -123,7 +122,7 @@ class TapeFollower:
         if strays.max() < p.STRIKES:
             return clocks
         seen: list[dict[float, Array]] = [{} for _ in strays]
-        for frame in self._log.frames(_LOOK_BACK_S):
+        for frame in self._recent:
             if len(tape := crowded(frame.blobs, self._pattern)) >= p.ENOUGH_BLOBS:
                 seen[frame.camera][frame.stamp_s] = tape
         cameras = [index for index, frames in enumerate(seen) if len(frames) >= max(map(len, seen)) / 2 > 4]

@@ -8,7 +8,7 @@ from appliance.estimation.losses import Cauchy
 from appliance.geometry.rotations import unit
 from appliance.methods.spine import parameters as p
 from appliance.methods.spine.model.cameras import CameraArray, Moment, square_distances
-from appliance.methods.spine.model.filter import HoleInformation, TapePrediction, ray_information
+from appliance.methods.spine.model.filter import HoleInformation, TapeState, local_step, ray_information
 from appliance.methods.spine.model.lattice import Flags, Indices, Lattice, TapePattern
 from appliance.methods.spine.model.ribbon import normals, ribbon_maps
 from appliance.samples import Array
@@ -40,7 +40,6 @@ class TapeMatch(NamedTuple):
     """(cameras, holes) cosines."""
     counts: list[BlobCounts]
     """For each camera."""
-    agreeing: list[bool]
     is_sound: bool
     """A lattice that has slipped by a hole or by a row leaves blobs unexplained in every camera."""
     is_questionable: bool
@@ -54,18 +53,22 @@ class TapeMatch(NamedTuple):
 def match_holes(
     cameras: CameraArray,
     pattern: TapePattern,
-    prior: TapePrediction,
-    start: Array,
+    state: TapeState,
     moment: Moment,
     usable: Flags,
+    guide: Array | None,
 ) -> TapeMatch:
-    """Match loosely around the (holes, 3) `start`, solve, and match tightly."""
-    lattice, sd = prior.lattice, prior.before.sd
-    origins = cameras.positions[:, None] - moment.lag_s[:, None, None] * prior.before.velocity
-    to_cameras, to_start = origins - prior.points, start - origins
-    ranges = np.sqrt(np.vecdot(to_start, to_start))
-    facing = np.vecdot(to_start, normals(lattice, start)) / -ranges
-    is_placed, slant = sd < p.MATCHABLE_SD_M, np.maximum(facing, p.GRAZING)
+    """Match loosely around the prediction, move the holes to fit, and match tightly.
+
+    A `guide` holds (holes, 3) better places to look first, or NaN.
+    """
+    lattice, sd, predicted = state.lattice, state.sd, state.points_at(moment.time_s)
+    start = predicted if guide is None else predicted + lattice.local_mean(guide - predicted)
+    origins = cameras.positions[:, None] - moment.lag_s[:, None, None] * state.velocity
+    to_cameras = origins - start
+    ranges = np.sqrt(np.vecdot(to_cameras, to_cameras))
+    facing = np.vecdot(to_cameras, normals(lattice, start)) / ranges
+    is_placed, slant = sd < p.REPORTED_SD_M, np.maximum(facing, p.GRAZING)
     matchable, tolerance = (facing > p.GRAZING) & is_placed, cameras.tolerance[:, None] * ranges
     gate = p.GATE_PITCHES * min(pattern.dot_pitch, pattern.row_pitch) * slant
     hole_size, precision = np.pi / 4 * pattern.dot**2 * slant / ranges**2, cameras.precision(ranges, slant)
@@ -81,16 +84,17 @@ def match_holes(
         weights = precision * _LOSS.weight((miss / allowed) ** 2) * (gated & (miss < 1.5 * allowed + sd))
         return cosines, chosen, gated, weights, rays
 
-    *_, weights, rays = associate(to_start / ranges[..., None], _LOOSE * tolerance)
-    points = prior.roughly_given(ray_information(rays, weights, to_cameras))
-    directions = unit(points - origins)
+    *_, weights, rays = associate(to_cameras / -ranges[..., None], _LOOSE * tolerance)
+    step = local_step(lattice, ray_information(rays, weights, to_cameras))
+    directions = unit(step - to_cameras)
     cosines, chosen, gated, weights, rays = associate(directions, tolerance)
 
     hole = cosines.argmax(axis=1)
     nearest = hole + np.arange(0, ranges.size, lattice.size)[:, None]
     off = _angles(np.vecdot(moment.rays, directions.reshape(-1, 3).take(nearest, 0)))
     on_tape = off * ranges.take(nearest) < p.ON_TAPE_PITCHES * pattern.dot_pitch
-    on_tape &= (facing.take(nearest) > p.SQUARELY) & (moment.sizes < p.MERGED_SHARE * hole_size.take(nearest))
+    on_tape &= facing.take(nearest) > p.SQUARELY
+    on_tape &= moment.sizes < p.AREA_SHARES[1] * hole_size.take(nearest)
     off /= cameras.tolerance[:, None]
     near, astray = on_tape & is_placed.take(hole), off > 2
     *tallies, spare = np.array([near, near & ~astray, near & (off < 1), on_tape & ~near]).sum(axis=2)
@@ -100,36 +104,30 @@ def match_holes(
     if sum(count.explained < count.near for count in counts) >= 2:
         reliable = usable & [count.explained > p.RELIABLE_SHARE * count.near for count in counts]
         disputed = _disputed(lattice, hole, near & astray & reliable[:, None])
-    if abs(prior.step_s) > p.LONG_STEP_S:
-        disputed |= _loose_ends(lattice, weights.sum(axis=0) > 0)
     if sum(len(frame.blobs) - counts[frame.camera].explained >= 2 for frame in moment.frames) >= 2:
         spare += _past_ends(cameras, pattern, lattice, start, moment, astray)
     if is_disputed := bool(np.count_nonzero(disputed)):
         weights, gated = weights * ~disputed, gated & ~disputed
-    matched, jump = weights > 0, points - start
+    matched = weights > 0
     views = matched.sum(axis=0)
     fitted = [
         holes * (count.explained >= p.EXPLAINED_SHARE * count.near)
         for holes, count in zip(matched.sum(axis=1).tolist(), counts, strict=True)
     ]
-    agreeing = [
-        holes > 0 and count.explained >= p.FEWEST_HOLES for holes, count in zip(fitted, counts, strict=True)
-    ]
     return TapeMatch(
-        ray_information(rays, weights, to_cameras),
+        ray_information(rays, weights, origins - predicted),
         matched,
         views,
         np.where(gated, chosen, -1),
         facing,
         counts,
-        agreeing,
         is_sound=sorted(fitted)[-2] >= p.FEWEST_HOLES
-        and any(agreeing)
+        and max(count.explained for count in counts) >= p.FEWEST_HOLES
         and int(np.count_nonzero(views >= 2)) > p.FEWEST_HOLES,
         is_questionable=bool(
             is_disputed
             or np.count_nonzero(spare * usable >= 2) >= 2
-            or np.count_nonzero(np.vecdot(jump, jump) > (p.JUMP_PITCHES * pattern.dot_pitch) ** 2)
+            or np.count_nonzero(np.vecdot(step, step) > (p.JUMP_PITCHES * pattern.dot_pitch) ** 2)
         ),
     )
 
@@ -143,7 +141,7 @@ def _past_ends(
     cameras: CameraArray, pattern: TapePattern, lattice: Lattice, points: Array, moment: Moment, spare: Flags
 ) -> Indices:
     """(cameras,) how many spare blobs lie where the next two rows would."""
-    places, depth = cameras.project((ribbon_maps(*lattice.shape).beyond[:2] @ points).reshape(-1, 3))
+    places, depth = cameras.project(ribbon_maps(lattice).beyond @ points)
     reach = p.ON_TAPE_PITCHES * pattern.dot_pitch / depth
     return ((square_distances(places, moment.plane) < reach[..., None] ** 2).any(axis=1) & spare).sum(axis=1)
 
@@ -155,7 +153,15 @@ def _disputed(lattice: Lattice, nearest_hole: Indices, left_over: Flags) -> Flag
     return (np.abs(lattice.row[:, None] - rows) <= 2).any(axis=1)
 
 
-def _loose_ends(lattice: Lattice, matched: Flags) -> Flags:
-    """The holes past the outermost rows that are matched whole. A part of a row also fits one hole over."""
-    whole = np.flatnonzero(np.bincount(lattice.row, ~matched) == 0)
-    return (lattice.row < whole.min(initial=lattice.rows)) | (lattice.row > whole.max(initial=-1))
+def counted_votes(
+    cameras: CameraArray, pattern: TapePattern, state: TapeState, moment: Moment, match: TapeMatch
+) -> Array:
+    """(cameras, 2) on the ends. A vote counts if its camera sees that row clearly, and looked at it."""
+    lattice, ends = state.lattice, np.zeros((len(cameras), 2, 3))
+    for frame in moment.frames:
+        ends[frame.camera, : len(frame.ends)] = frame.ends
+    clear = match.matched & (match.facing > p.SQUARELY)
+    shown = np.column_stack([clear[:, lattice.row == row].all(axis=1) for row in (0, lattice.rows - 1)])
+    places, depth = cameras.project(ribbon_maps(lattice).ends @ state.points)
+    elsewhere = np.linalg.norm(places - ends[..., 1:], axis=2) * depth > pattern.row_pitch / 2
+    return ends[..., 0] * (shown & ~elsewhere)

@@ -1,18 +1,14 @@
 """Frames of several cameras, put together by their times on the common clock."""
 
-import heapq
-import itertools
+import bisect
 import math
 from collections import deque
 
 from appliance.geometry.camera_clocks import CameraClocks
-from appliance.methods.spine import parameters as p
 from appliance.methods.spine.model.cameras import BlobFrame, CameraArray, Moment
 
-_WINDOW_PERIODS, _SILENT_S = 0.75, 0.3
-"""How long a moment stays open, and after how long a camera is not waited for. Guesses."""
-_PATIENT_MOMENTS = 10
-"""At first, a camera that has not yet been heard is waited for too."""
+_OPEN_PERIODS, _OPEN_S = 0.75, 0.05
+"""The longest that a moment stays open. Guesses: a frame's lag is bridged by the velocity alone."""
 
 
 class MomentAssembler:
@@ -23,18 +19,16 @@ class MomentAssembler:
 
     def __init__(self, cameras: CameraArray) -> None:
         self._cameras = cameras
-        self._waiting: list[tuple[float, int, BlobFrame]] = []
+        self._waiting: list[tuple[float, BlobFrame]] = []
         self._open: dict[int, tuple[float, BlobFrame]] = {}
         self._last_s = [-math.inf] * len(cameras)
         self._steps = [deque[float](maxlen=5) for _ in cameras.roles]
         self._opened_s = self._closed_s = -math.inf
-        self._awaited: set[int] = set()
-        self._moments, self._order = 0, itertools.count()
 
     def add(self, frame: BlobFrame, clocks: CameraClocks) -> list[Moment]:
         """The moments that are complete. A frame waits until the camera with the latest stamps is as far."""
         delays_s = (clocks.delays_at(frame.stamp_s) if any(clocks.rate.tolist()) else clocks.delay_s).tolist()
-        heapq.heappush(self._waiting, (frame.stamp_s - delays_s[frame.camera], next(self._order), frame))
+        bisect.insort(self._waiting, (frame.stamp_s - delays_s[frame.camera], frame), key=lambda one: one[0])
         return self._release(frame.stamp_s - max(delays_s), clocks.reference)
 
     def flush(self, reference: int) -> list[Moment]:
@@ -43,21 +37,17 @@ class MomentAssembler:
     def _release(self, until_s: float, reference: int) -> list[Moment]:
         moments = []
         while self._waiting and self._waiting[0][0] <= until_s:
-            time_s, _, frame = heapq.heappop(self._waiting)
-            if (step_s := time_s - self._last_s[frame.camera]) <= 0:
+            time_s, frame = self._waiting.pop(0)
+            if time_s <= max(self._last_s[frame.camera], self._closed_s):
                 continue
-            self._steps[frame.camera].append(step_s)
+            self._steps[frame.camera].append(time_s - self._last_s[frame.camera])
             self._last_s[frame.camera] = time_s
-            if time_s <= self._closed_s:
-                continue
             if self._open and (frame.camera in self._open or self._is_late(time_s)):
                 moments += self._close(reference)
             if not self._open:
-                self._opened_s, self._moments = time_s, self._moments + 1
-                since_s = self._closed_s - (_SILENT_S if self._moments > _PATIENT_MOMENTS else math.inf)
-                self._awaited = {camera for camera, last_s in enumerate(self._last_s) if last_s >= since_s}
+                self._opened_s = time_s
             self._open[frame.camera] = time_s, frame
-            if len(self._open) >= 2 and self._awaited <= self._open.keys():
+            if len(self._open) == len(self._cameras):
                 moments += self._close(reference)
         return moments
 
@@ -73,4 +63,4 @@ class MomentAssembler:
         if time_s <= self._opened_s:
             return False
         period_s = min(sorted(steps)[(len(steps) - 1) // 2] for steps in self._steps if steps)
-        return time_s - self._opened_s > min(p.LONG_STEP_S, _WINDOW_PERIODS * period_s)
+        return time_s - self._opened_s > min(_OPEN_S, _OPEN_PERIODS * period_s)

@@ -51,7 +51,7 @@ def examine(
     reach, paths = max(stride // 2, 1), np.array([one.points for one in matched])
     before, now, after = (slice(k * reach, len(matched) - (2 - k) * reach, stride) for k in range(3))
     velocities = (paths[after] - paths[before]) / (time_s[after] - time_s[before])[:, None, None]
-    velocities, points = ribbon_maps(*lattice.shape).holes @ velocities, paths[now]
+    velocities, points = ribbon_maps(lattice).holes @ velocities, paths[now]
     blobs = [np.append(one.moment.plane, (np.nan, np.nan)).reshape(-1, 2)[one.labels] for one in matched[now]]
     places = np.stack(blobs, axis=1)  # The label -1 takes the NaN.
     seen = np.isfinite(places[..., 0])

@@ -4,7 +4,6 @@ import math
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 
 from appliance.methods.spine import parameters as p
 from appliance.methods.spine.vision.holes import Image, find_holes, shade
@@ -14,15 +13,13 @@ _ASPECT = 1.2
 """Pixels are kept finer across the tape, which is where a slant narrows the holes and where depth shows."""
 
 
-def holes_near(
-    image: Image, pixels: NDArray[np.float32], margin_px: float, contrast: Array, dot_px: float
-) -> Array:
+def holes_near(image: Image, pixels: Array, margin_px: float, contrast: Array, dot_px: float) -> Array:
     """The holes in the least rectangle around (points, 2) pixels, with a margin.
 
     The rectangle is turned to lie along the tape, so that it stays narrow when the person leans. The tape
     runs along its rows, since OpenCV's morphology takes a third of the time on few long rows.
     """
-    (x, y), (length, width), degrees = cv2.minAreaRect(pixels)
+    (x, y), (length, width), degrees = cv2.minAreaRect(pixels.astype(np.float32))
     if width > length:
         width, length, degrees = length, width, degrees + 90
     # Interpolation can thin the pixels by less than two. `find_holes` averages away the whole steps.

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from appliance.geometry.camera import Camera
 from appliance.methods.picture import PICTURE, picture_statistics
@@ -12,7 +11,7 @@ from appliance.methods.spine import parameters as p
 from appliance.methods.spine.model.cameras import crowded
 from appliance.methods.spine.model.filter import TapeState
 from appliance.methods.spine.model.lattice import TapePattern
-from appliance.methods.spine.model.ribbon import fit_ribbon
+from appliance.methods.spine.model.ribbon import fit_ribbon, ribbon_maps
 from appliance.methods.spine.vision.ends import end_votes
 from appliance.methods.spine.vision.holes import Image
 from appliance.methods.spine.vision.region import holes_near
@@ -31,11 +30,6 @@ class TapeHint(NamedTuple):
     state: TapeState
     stamp_s: float
     """The state's time, on this camera's clock."""
-    pixels: NDArray[np.float32]
-    """(points, 2) along the tape's outer holes, and past its ends."""
-    flow: NDArray[np.float32]
-    """Their velocities."""
-    px_per_m: float
     contrast: Array
     agrees: bool
     """Whether this camera's last blobs were where the tracker had them."""
@@ -78,15 +72,16 @@ class TapeWatcher:
             values["contrast"] = contrast.round(2)
             self._searches, self._searched_s = self._searches + 1, stamp_s
         elif follows_own or is_tracked:
-            pixels = np.asarray(own, np.float32)
+            pixels = np.asarray(own)
             margin_m = self._pattern.dot + _SLACK_M * (not is_sure) + self._pattern.row_pitch * follows_own
             if hint and is_tracked:
-                expected = hint.pixels + np.float32(step_s) * hint.flow
+                points = hint.state.points_at(hint.state.time_s + step_s)
+                expected, px_per_m = self._outline(hint, points)
                 pixels = np.concatenate([expected, pixels]) if follows_own else expected
-                contrast, px_per_m = contrast if follows_own else hint.contrast, hint.px_per_m
+                contrast = contrast if follows_own else hint.contrast
                 margin_m += abs(step_s) * _SLACK_M_S * (1 if hint.is_whole else 3)
                 if not hint.is_whole:
-                    ribbon = fit_ribbon(hint.state.lattice, hint.state.points_at(hint.state.time_s + step_s))
+                    ribbon = fit_ribbon(hint.state.lattice, points)
                     values["ends"], values["ends_at"] = end_votes(image, self._camera, ribbon)
             holes = holes_near(image, pixels, margin_m * px_per_m, contrast, self._pattern.dot * px_per_m)
         else:
@@ -96,6 +91,14 @@ class TapeWatcher:
             around = crowded(holes, self._pattern)
             values[PICTURE], self._checked_s = picture_statistics(image, around), stamp_s
         return values
+
+    def _outline(self, hint: TapeHint, points: Array) -> tuple[Array, float]:
+        """Pixels around the holes, and the scale. A tape that is not whole is looked at further along."""
+        outline = ribbon_maps(hint.state.lattice).outlines[0 if hint.is_whole else 1] @ points
+        local = self._camera.to_camera(outline)
+        depth = np.maximum(local[:, 2:], p.RANGE_M[0])
+        pixels = np.minimum(np.maximum(self._camera.distort(local[:, :2] / depth), 0), self._camera.size)
+        return pixels, self._camera.focal_px / float(depth[2, 0])
 
     def _search(self, image: Image, px_per_m: float) -> tuple[Array, Array]:
         """The holes and their contrast. The very first search keeps to the middle, where the cameras aim."""
