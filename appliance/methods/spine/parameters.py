@@ -4,7 +4,7 @@ A group's comment gives its source. "Tuned" means chosen on the simulator, and n
 """
 
 # Measured on rendered pictures: the noise of a blob's centre, across its ray, for a hole seen squarely.
-NOISE_PX = 0.3
+NOISE_PX = 0.28
 
 # The process noise. Guesses from how fast a person bends, tuned.
 ACCELERATION_M_S2, JOLT_M, LEVER_M = 2.0, 0.0015, 0.2
@@ -35,7 +35,7 @@ FEWEST_FOUND_ROWS = 4
 RANGE_M, USUAL_RANGE_M = (0.3, 8.0), 1.8
 
 # Bounds on the work of a search. Guesses.
-MOST_PAIRS, MOST_POINTS, MOST_CANDIDATE_ROWS, MOST_SEEDS = 6, 800, 3000, 8
+MOST_PROPOSERS, MOST_POINTS, MOST_CANDIDATE_ROWS, MOST_SEEDS = 5, 800, 3000, 8
 BLOCK_MOMENTS = 500  # At a time, which bounds the memory.
 LOOK_BACK_MOMENTS = 30
 MOST_PASSES = 4  # Over the whole recording, each with better clocks.

@@ -66,22 +66,19 @@ def _moved(follower: TapeFollower, cameras: CameraArray, clocks: CameraClocks) -
             "If this stays, a camera has moved: calibrate again."
         )
         return Notice("camera_out_of_step", message)
+    # Two cameras can agree by chance, so it takes three to blame another, or else the windows' verdict.
+    is_blamed = apart.any() and others.sum() > 2
     if (
-        apart.any() and others.sum() > 2
-    ):  # Two cameras can agree by chance, so it takes three to blame another.
+        not is_blamed
+        and (apart.any() or is_far)
+        and len(cameras) > 2
+        and moved.max() > 0.9 * max(moved.sum(), 1)
+    ):
+        is_blamed, apart, others = True, moved == moved.max(), moved < moved.max()
+    if is_blamed:
         message = (
             f"The tape as seen by {named(cameras, apart)} lies apart from {named(cameras, others)}, so it "
             "has probably moved since calibration, or was swapped with another. Calibrate again."
-        )
-    elif (apart.any() or is_far) and len(cameras) > 2 and moved.max() > 0.9 * max(moved.sum(), 1):
-        message = (
-            f"The tape as seen by {named(cameras, moved == moved.max())} lies apart from the others, so it "
-            "has probably moved since calibration. Calibrate again."
-        )
-    elif apart.any() and others.sum() >= 2:
-        message = (
-            f"The tape as seen by {named(cameras, apart)} lies apart from {named(cameras, others)}, so one "
-            "of these cameras has moved since calibration, or was swapped with another. Calibrate again."
         )
     elif apart.any() or is_far:
         message = (

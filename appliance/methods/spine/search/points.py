@@ -16,16 +16,17 @@ from appliance.samples import Array
 class CandidateHoles:
     points: Array
     blobs: Indices
-    """(points, cameras): the blob that shows each point, or -1."""
+    """(points, cameras): the blob that shows each point, numbered through all cameras, or -1."""
     support: Array
     """About 1 for each camera after the first that sees the point."""
 
 
 def candidate_points(cameras: CameraArray, moment: Moment, usable: Flags) -> CandidateHoles:
-    """Only the most promising pairs of cameras propose points, and every camera votes on them."""
+    """Only the cameras that see most propose points, and every camera votes on them."""
     rays, counts = moment.rays, (moment.counts * usable).astype(int)
-    proposed = [crossings(cameras, rays, counts, *pair)[0] for pair in _best_pairs(counts)]
-    places, _ = cameras.project(np.concatenate([np.empty((0, 3)), *proposed]))
+    proposers = np.argsort(-counts, kind="stable")[: p.MOST_PROPOSERS]
+    proposed = [crossings(cameras, rays, counts, *pair)[0] for pair in combinations(proposers, 2)]
+    places, _ = cameras.project(np.concatenate(proposed))
     distances = square_distances(places, moment.plane)
     is_seen = (distances.min(axis=2) < (1.5 * cameras.tolerance[:, None]) ** 2) & usable[:, None]
     blobs = np.unique(np.where(is_seen, distances.argmin(axis=2), -1).T, axis=0)
@@ -39,7 +40,8 @@ def candidate_points(cameras: CameraArray, moment: Moment, usable: Flags) -> Can
     )
     support = np.where(is_seen, 1 - 0.3 * residuals, 0).sum(axis=0) - 1
     best = np.argsort(-support, kind="stable")[: min(p.MOST_POINTS, np.sum(support > 0))]
-    return CandidateHoles(points[best], blobs[best], support[best])
+    labels = np.where(blobs < 0, -1, blobs + rays.shape[1] * np.arange(len(rays)))
+    return CandidateHoles(points[best], labels[best], support[best])
 
 
 def crossings(
@@ -61,19 +63,3 @@ def crossings(
     i, j = i[closest], j[closest]
     ends = range_one[i, j, None] * one[i] + baseline + range_other[i, j, None] * other[j]
     return cameras.positions[first] + ends / 2, np.column_stack([i, j])
-
-
-def _best_pairs(counts: Indices) -> list[tuple[int, int]]:
-    """Those that see most holes, with no camera in so many that it could spoil the search alone."""
-
-    def promise(pair: tuple[int, int]) -> float:
-        return min(counts[camera] for camera in pair) / (
-            1 + sum(camera in other for other in chosen for camera in pair)
-        )
-
-    pairs = list(combinations(np.flatnonzero(counts >= p.FEWEST_HOLES).tolist(), 2))
-    chosen: list[tuple[int, int]] = []
-    while pairs and len(chosen) < p.MOST_PAIRS:
-        chosen.append(max(pairs, key=promise))
-        pairs.remove(chosen[-1])
-    return chosen

@@ -16,13 +16,21 @@ from appliance.samples import Array
 class CandidateRows:
     """The best first."""
 
-    points: Indices
-    """(rows, 3) in the cloud. A pair repeats its second point."""
+    holes: Array
+    """(rows, 3, 3). A pair repeats its second point."""
+    blobs: Indices
+    """(rows, 3, cameras) of each point."""
     is_triple: Flags
     centres: Array
     across: Array
     """Unit vectors from the first point to the last."""
     scores: Array
+
+    def blobs_used(self, rows: list[int]) -> Flags:
+        """For each blob of the moment, and last for the label -1, whether one of these rows holds it."""
+        used = np.zeros(self.blobs.shape[2] * p.MOST_BLOBS + 1, bool)
+        used[self.blobs[rows]], used[-1] = True, False
+        return used
 
 
 def candidate_rows(cloud: CandidateHoles, dot_pitch: float) -> CandidateRows:
@@ -30,9 +38,7 @@ def candidate_rows(cloud: CandidateHoles, dot_pitch: float) -> CandidateRows:
     pairs = np.argwhere(np.triu(stretch < p.PITCH_ERROR))
     one, other = cloud.blobs[pairs.T]
     pairs = pairs[~((one == other) & (one >= 0)).any(axis=1)]
-    pair_scores = cloud.support[pairs].sum(axis=1) - 3 * stretch[*pairs.T]
-    best = np.argsort(-pair_scores, kind="stable")[: p.MOST_CANDIDATE_ROWS]
-    pairs, pair_scores = pairs[best], pair_scores[best]
+    pairs = _best(pairs[:, [0, 1, 1]], cloud, stretch)[0][:, :2]
 
     # A triple is a pair, carried on by a neighbour of its second point.
     directed, are_paired = np.concatenate([pairs, pairs[:, ::-1]]), np.zeros(stretch.shape, bool)
@@ -41,13 +47,18 @@ def candidate_rows(cloud: CandidateHoles, dot_pitch: float) -> CandidateRows:
     triples = np.column_stack([directed[pair], third])[directed[pair, 0] < third]
     kinks = np.array([1, -2, 1]) @ cloud.points[triples]
     triples = triples[np.vecdot(kinks, kinks) < (p.KINK_PITCHES * dot_pitch) ** 2]
-    triple_scores = (cloud.support[triples].sum(axis=1)) - 3 * stretch[triples[:, :2], triples[:, 1:]].sum(
-        axis=1
+
+    rows, scores = _best(np.concatenate([pairs[:, [0, 1, 1]], triples]), cloud, stretch)
+    is_triple, (left, centre, right) = rows[:, 1] != rows[:, 2], cloud.points[rows.T]
+    centres = np.where(is_triple[:, None], (left + 2 * centre + right) / 4, (left + right) / 2)
+    return CandidateRows(
+        cloud.points[rows], cloud.blobs[rows], is_triple, centres, unit(right - left), scores
     )
 
-    points, scores = np.concatenate([pairs[:, [0, 1, 1]], triples]), np.append(pair_scores, triple_scores)
-    is_triple = np.arange(len(points)) >= len(pairs)
+
+def _best(rows: Indices, cloud: CandidateHoles, stretch: Array) -> tuple[Indices, Array]:
+    """Of (rows, 3) points. Each adds its support to the score, less how far it is from a dot pitch on."""
+    further = (cloud.support[rows[:, 1:]] - 3 * stretch[rows[:, :2], rows[:, 1:]]) * (np.diff(rows) != 0)
+    scores = cloud.support[rows[:, 0]] + further.sum(axis=1)
     best = np.argsort(-scores, kind="stable")[: p.MOST_CANDIDATE_ROWS]
-    left, centre, right = cloud.points[points[best].T]
-    centres = np.where(is_triple[best, None], (left + 2 * centre + right) / 4, (left + right) / 2)
-    return CandidateRows(points[best], is_triple[best], centres, unit(right - left), scores[best])
+    return rows[best], scores[best]
