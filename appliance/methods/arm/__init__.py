@@ -1,10 +1,9 @@
 """The arm, from an IMU on the wrist and one camera (after Tao and Hu 2008).
 
-`method` joins the parts. `vision` finds the band and the pose network's joints, and `inertial` integrates the
-IMU. `model` says how they agree, given the `setup` and the `parameters`. `fit` fits that model to runs of
-frames, and `live` carries a fit on. `guide` leads the start, and `facing` finds the body's axes.
-`checks` and `view` judge the `result`.
-`paper` holds the published estimators.
+`method` joins the parts. `vision` finds the band and the pose network's joints, which `frames` logs, and
+`inertial` integrates the IMU. `model` says how they agree, given the `setup` and the `parameters`. `fit` fits
+that model to runs of frames, and `live` carries a fit on. `guide` leads the start, and `facing` finds the
+body's axes. `checks` judges the `result`. `paper` holds the published estimators.
 May import `pose`, `clinical`, `signals`, `geometry` and `estimation`.
 """
 

@@ -8,16 +8,15 @@ import numpy as np
 from appliance.errors import NotMeasurableError
 from appliance.estimation.losses import rms
 from appliance.methods.arm import parameters as p
-from appliance.methods.arm.facing import Facing
-from appliance.methods.arm.fit.alignment import AlignmentSearch
+from appliance.methods.arm.facing import Facing, HeadOnView
+from appliance.methods.arm.fit.alignment import AlignmentSearch, moving_tracks
 from appliance.methods.arm.fit.recording import ArmTrajectory, pieces
 from appliance.methods.arm.fit.smoother import ArmFit
 from appliance.methods.arm.fit.window import ArmWindow
+from appliance.methods.arm.frames import ArmFrameLog
 from appliance.methods.arm.inertial import InertialLog
 from appliance.methods.arm.settings import ArmSettings
 from appliance.methods.arm.setup import ArmSetup
-from appliance.methods.arm.view import HeadOnView
-from appliance.methods.arm.vision.frames import ArmFrameLog
 from appliance.methods.picture import PICTURE_PROMPTS
 from appliance.methods.result import Measure, Notice
 from appliance.samples import Array
@@ -84,7 +83,7 @@ def why_unmeasured(
     for span in pieces(imu, log):
         search = AlignmentSearch(window := ArmWindow(setup, imu, log, span, log.band[span] * np.nan))
         felt.append(search.felt_movement)
-        seen.append(bool(search.moving_tracks(window)) or (search.felt_movement and window.has_landmarks))
+        seen.append(any(moving_tracks(window)) or (search.felt_movement and window.has_landmarks))
     if not felt:
         return NotMeasurableError(
             "imu_mismatch",

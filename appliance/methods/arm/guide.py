@@ -21,7 +21,7 @@ STEPS = ("still", "forward", "sideways")
 # Guesses at how a patient follows the prompts.
 _STILL_S = 1.0
 _HANGING_RAD = math.radians(60)
-_LOWERED_SHARE, _SLOW_RAISE_S = 0.12, 5.0
+_LOWERED_SHARE = 0.12
 _LONGEST_STEP_S = 12.0
 """Someone who cannot do a step is not kept at it."""
 _SMALLEST_SWEEP_M = 0.06
@@ -67,10 +67,10 @@ class GuidedStart:
         """Whether the first raise has begun."""
         return len(self.ends_s) > 1 or self._highest > 2 * REST_RAD
 
-    def too_early(self, time_s: float) -> bool:
-        """Early in the first raise, a fit can put the shoulder a metre from its place."""
-        raising = self.step == "forward" and not self.misworn and time_s < self._began_s + _SLOW_RAISE_S
-        return self.step == "still" or raising
+    @property
+    def too_early(self) -> bool:
+        """During the first raise, a fit can put the shoulder a metre from its place."""
+        return self.step in STEPS[:2]
 
     def update(self, time_s: float, forearm: Array) -> None:
         """`forearm` is its (3,) direction, in a frame with z up."""

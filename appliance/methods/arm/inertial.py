@@ -4,7 +4,6 @@ The gyro's frame is where the raw gyro alone carries the sensor. It turns slowly
 by the gyro's errors, and the estimator follows that turn. So nothing here depends on an estimate.
 """
 
-import bisect
 import math
 from dataclasses import dataclass, replace
 
@@ -56,8 +55,8 @@ class InertialLog:
         self._filter = OrientationFilter(use_magnetometer=False, correction_step_s=_LEVELLING_STEP_S)
         self._times, self._rows = GrowingTable(1), GrowingTable(_ACC.stop)
         self._rates = np.zeros(9)
-        self._starts_s: list[float] = []
-        self._ends_s: list[float] = []
+        self.stretches: list[tuple[float, float]] = []
+        """The start and end of each run of samples without a long gap."""
 
     def __len__(self) -> int:
         return len(self._times)
@@ -68,17 +67,7 @@ class InertialLog:
 
     @property
     def end_s(self) -> float:
-        return self._ends_s[-1] if self._ends_s else -math.inf
-
-    @property
-    def stretches(self) -> list[tuple[float, float]]:
-        """The start and end of each run of samples without a long gap."""
-        return list(zip(self._starts_s, self._ends_s, strict=True))
-
-    def stretch_at(self, time_s: float) -> tuple[float, float]:
-        """The last stretch that starts before that time, else the first."""
-        index = max(0, bisect.bisect(self._starts_s, time_s) - 1)
-        return self._starts_s[index], self._ends_s[index]
+        return self.stretches[-1][1] if self.stretches else -math.inf
 
     def add(self, sample: ImuSample) -> None:
         """Samples with a missing value, or out of order, are left out."""
@@ -93,10 +82,9 @@ class InertialLog:
         rotation = row[_ROTATION].reshape(3, 3)
         if step_s <= LONGEST_STEP_S:  # For one turn, OpenCV is ten times as fast as `matrix_from_rotvec`.
             rotation = rotation @ cv2.Rodrigues((gyr + self._rates[3:6]) * (step_s / 2))[0]
-            self._ends_s[-1] = sample.time_s
+            self.stretches[-1] = self.stretches[-1][0], sample.time_s
         else:
-            self._starts_s.append(sample.time_s)
-            self._ends_s.append(sample.time_s)
+            self.stretches.append((sample.time_s, sample.time_s))
         rates = np.concatenate([rotation @ acc, gyr, acc])
         if len(self):
             row[_VELOCITY.start : _IMPULSE.stop] += (rates + self._rates) * (step_s / 2)
@@ -109,9 +97,16 @@ class InertialLog:
         self._rows.append(row)
 
     def attitude(self, time_s: Array) -> tuple[Array, Array]:
-        """The (n, 3, 3) `gyro_from_sensor` and the gyro's (n, 3) reading, at (n,) rising times of its own."""
+        """The (n, 3, 3) `gyro_from_sensor` and the gyro's (n, 3) reading, at (n,) rising times of its own.
+
+        Beyond the last sample, its rate of turn is held.
+        """
         rows = self._at(time_s, slice(_GYR.stop))
-        return self._rotations(time_s, rows), rows[:, _GYR]
+        rotation = rows[:, _ROTATION].reshape(-1, 3, 3)
+        for late in range(time_s.searchsorted(self.end_s, "right"), len(time_s)):
+            turn = rows[late, _GYR] * min(time_s[late] - self.end_s, LONGEST_STEP_S)
+            rotation[late] = rotation[late] @ cv2.Rodrigues(turn)[0]
+        return rotation, rows[:, _GYR]
 
     def level_from_sensor(self, time_s: Array) -> Array:
         """(n, 3, 3) with z up and any heading: the sensor's own orientation, else our filter's."""
@@ -139,14 +134,6 @@ class InertialLog:
         else:
             middle = rows[:, centre, _ROTATION].reshape(-1, 3, 3)
         return ImuIncrements(duration_s, middle, velocity, position, turn, impulse, missing_s)
-
-    def _rotations(self, time_s: Array, rows: Array) -> Array:
-        """Beyond the last sample, its rate of turn is held."""
-        rotation = rows[:, _ROTATION].reshape(-1, 3, 3)
-        for late in range(time_s.searchsorted(self.end_s, "right"), len(time_s)):
-            turn = self._rates[3:6] * min(time_s[late] - self.end_s, LONGEST_STEP_S)
-            rotation[late] = rotation[late] @ cv2.Rodrigues(turn)[0]
-        return rotation
 
     def _at(self, time_s: Array, columns: slice, extend: bool = False) -> Array:
         times, rows = self.time_s, self._rows.values[:, columns]

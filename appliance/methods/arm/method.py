@@ -7,26 +7,26 @@ import numpy as np
 
 from appliance.methods.arm import parameters as p
 from appliance.methods.arm.checks import require_worn_as_asked, why_unmeasured
-from appliance.methods.arm.facing import Facing, find_facing
+from appliance.methods.arm.facing import Facing, HeadOnView, find_facing
 from appliance.methods.arm.fit.recording import fit_recording
 from appliance.methods.arm.fit.smoother import ArmFit
+from appliance.methods.arm.frames import ArmFrameLog
 from appliance.methods.arm.guide import GuidedStart
 from appliance.methods.arm.inertial import InertialLog
-from appliance.methods.arm.live.tracker import ArmTracker, TrackedArm
+from appliance.methods.arm.live.filter import ArmFilter
+from appliance.methods.arm.live.tracker import ArmTracker
 from appliance.methods.arm.paper import TaoHuEstimator
 from appliance.methods.arm.result import arm_result
 from appliance.methods.arm.result.angles import ANGLE_NAMES, ArmAngles
 from appliance.methods.arm.settings import ArmSettings
 from appliance.methods.arm.setup import POINT_NAMES, arm_setup
-from appliance.methods.arm.view import HeadOnView
 from appliance.methods.arm.vision.band import BLOB_COLUMNS, PIXEL
 from appliance.methods.arm.vision.detector import ArmDetector
-from appliance.methods.arm.vision.frames import ArmFrameLog
 from appliance.methods.arm.vision.landmarks import RANGE, STORED_SHAPE, arms_of, framing_of
 from appliance.methods.base import Method, Setup
 from appliance.methods.picture import PICTURE_PROMPTS, PictureCheck
 from appliance.methods.result import Estimate, Notice, Quality, Result
-from appliance.samples import Detections, Frame, ImuSample, Reading
+from appliance.samples import Array, Detections, Frame, ImuSample, Reading
 
 SENSOR = "wrist"
 # Choices.
@@ -71,14 +71,15 @@ class ArmMethod(Method):
         advice = self._picture.fault() or self._framing if self._setting_up else None
         misworn = step == "still" and guide.misworn
         prompt = advice or trouble or ("turn_sensor" if misworn else step) or "exercise"
-        if arm is None or not arm.sd_m[1].max() < p.USELESS_SD_M:
+        first = self._tracker.first
+        if arm is None or first is None or not (sd_m := arm.sd_m())[1].max() < p.USELESS_SD_M:
             quality: Quality = "failed" if trouble else "check"
             return Estimate(time_s, quality=quality, prompt=prompt, preparing=step is not None)
-        return self._estimate(time_s, arm, prompt, step is not None)
+        return self._estimate(arm, first, sd_m, prompt, step is not None)
 
     def finish(self) -> Result:
         setup, settings, fault = self._setup, self._settings, self._picture.fault() or self._framing
-        trajectory = fit_recording(setup, settings, self._imu, self._log, self._tracker.history, self._guide)
+        trajectory = fit_recording(setup, settings, self._imu, self._log, self._guide)
         if trajectory.first is None:
             raise why_unmeasured(setup, settings, SENSOR, self._imu, self._log, fault)
         require_worn_as_asked(trajectory.first, SENSOR)
@@ -92,7 +93,7 @@ class ArmMethod(Method):
     @property
     def _setting_up(self) -> bool:
         """Until the arm begins to move, the picture is judged."""
-        begun = self._tracker.fit is not None or self._guide.raising
+        begun = self._tracker.first is not None or self._guide.raising
         return not begun and (not len(self._log) or float(np.ptp(self._log.time_s)) < _LONGEST_ADVICE_S)
 
     def _take(self, found: Detections) -> None:
@@ -109,11 +110,11 @@ class ArmMethod(Method):
         if whole or len(log.blobs[-1]) or len(log) == 1:
             self._candidate_s = found.time_s
 
-    def _trouble(self, time_s: float, arm: TrackedArm | None) -> str | None:
+    def _trouble(self, time_s: float, arm: ArmFilter | None) -> str | None:
         """The prompt for what keeps the arm from being followed."""
         if self._tracker.imu_silent:
             return "check_sensor" if time_s - self._log.time_s[0] > _ASK_AFTER_S else None
-        seen_s = self._candidate_s if arm is None else self._tracker.seen_s
+        seen_s = self._candidate_s if arm is None else arm.seen_s
         return "show_band" if time_s - seen_s > _ASK_AFTER_S else None
 
     def _lead(self, time_s: float) -> None:
@@ -126,23 +127,22 @@ class ArmMethod(Method):
             self._forward = None
             self._raises_seen = guide.raises_seen(self._log.time_s, np.isfinite(self._log.band[:, 0]))
 
-    def _estimate(self, time_s: float, arm: TrackedArm, prompt: str, preparing: bool) -> Estimate:
-        fit, joints, facing = arm.fit, arm.joints, self._facing(arm.first)
-        extra: dict[str, object] = {
-            "sd_mm": dict(zip(POINT_NAMES, (1000 * arm.sd_m[0]).tolist(), strict=True))
-        }
+    def _estimate(self, arm: ArmFilter, first: ArmFit, sd_m: Array, prompt: str, preparing: bool) -> Estimate:
+        time_s, start, up = float(self._log.time_s[-1]), self._tracker.shoulder_start, arm.state.up
+        fit, joints, facing = arm.fit, arm.joints, self._facing(first)
+        extra: dict[str, object] = {"sd_mm": dict(zip(POINT_NAMES, (1000 * sd_m[0]).tolist(), strict=True))}
         if not preparing:
-            reach = joints[2:] - arm.first.joints[0, 2]
-            self._view.add(reach, arm.shoulder_start, arm.up, time_s - self._log.time_s[-2])
+            reach = joints[2:] - first.joints[0, 2]
+            self._view.add(reach, start, up, time_s - self._log.time_s[-2])
             prompt = "move_camera" if prompt == "exercise" and self._view.head_on(facing) else prompt
-            extra["trunk_displacement_mm"] = 1000 * float(np.linalg.norm(joints[0] - arm.shoulder_start))
-        error_m = arm.sd_m[1, 1]
+            extra["trunk_displacement_mm"] = 1000 * float(np.linalg.norm(joints[0] - start))
+        error_m = sd_m[1, 1]
         if self._settings.estimator != "smoother":  # It starts again whenever what it is given is found anew.
             if self._published is None or self._published[0] is not fit:
                 self._published = fit, TaoHuEstimator(self._settings, fit, -1)
             joints, extra = self._published[1].step(time_s, arm.band), {}
             error_m = max(error_m, np.linalg.norm(joints[2] - arm.joints[2]))
-        angles = self._angles.degrees(joints[None], arm.up, facing.forward if facing else None)[0].tolist()
+        angles = self._angles.degrees(joints[None], up, facing.forward if facing else None)[0].tolist()
         pixels = dict(zip(POINT_NAMES, self._setup.camera.project(joints), strict=True))
         if np.isfinite(arm.band[0]):
             pixels["band"] = arm.band[PIXEL].copy()
@@ -152,7 +152,7 @@ class ArmMethod(Method):
             time_s,
             dict(zip(POINT_NAMES, joints, strict=True)),
             {name: angle for name, angle in zip(ANGLE_NAMES, angles, strict=True) if math.isfinite(angle)},
-            "good" if good and not (arm.needs_check or misworn) else "check",
+            "good" if good and not (self._tracker.needs_check or misworn) else "check",
             prompt,
             preparing,
             pixels={self._camera_role: pixels},

@@ -19,6 +19,8 @@ LARGEST_CLOCK_OFFSET_S = 0.5
 CLOCK_RATE_SD = 0.005
 
 # The camera. Guesses at a webcam that was calibrated with a printed board.
+NEAREST_M, FARTHEST_M = 0.3, 6.0
+"""The range at which an arm can be measured."""
 FOCAL_SD = 0.01
 TILT_SD_RAD = math.radians(0.5)
 """Of a calibration's vertical. It includes the error of the principal point."""
@@ -67,9 +69,8 @@ LEAN_SD, LEAN_IN_LINE_SD = (0.06, 0.015), 0.12
 """For each metre of reach. Level, then vertical: a trunk pivots on the hips and keeps its height."""
 SWAY_SD_M, SWAY_CORRELATION_S = (0.025, 0.006), 4.0
 LEAN_CHANGE_SD, LEAN_CHANGE_CORRELATION_S = 2.0, 20.0
-HELD, USUAL = 0.05, 0.3
-TRUNK_SCALES = (HELD, 0.15, USUAL, 0.6, 1.2)
-"""Factors on the trunk's standard deviations, among which the evidence chooses."""
+HELD, STEADY, USUAL, MOVING, FREE = 0.05, 0.15, 0.3, 0.45, 0.8
+"""Factors on the trunk's sway, whose squares are those on the lean's change. Chosen in simulation."""
 LEAN_WALK, SHOULDER_WALK_M = 5e-3, 3e-4
 
 CAREFUL, CAREFUL_CORRELATION_S = 0.1, 0.04
@@ -91,6 +92,8 @@ TOLD_FACING_SD_RAD = math.radians(5)
 """Of a setting made by eye, or of a raise that was asked to be straight ahead (a guess)."""
 
 # The checks. Choices.
+SHORTEST_FIT_S = 1.2
+"""Half a brisk reach. Less shows neither the heading nor the clock."""
 OUTLIER_SD = 3.0
 """The scale of the Cauchy loss."""
 EASY_CHI_SQUARE, POOR_CHI_SQUARE, LARGEST_CHI_SQUARE = 0.25, 1.0, 3.0

@@ -8,13 +8,12 @@ from appliance.errors import InputError
 from appliance.geometry.camera import Camera
 from appliance.geometry.poses import make_pose
 from appliance.geometry.rotations import matrix_from_rotvec
-from appliance.methods.arm.parameters import GUESSED_LENGTH_SD, MEASURED_SD_M, SHARE_OF_HEIGHT
+from appliance.methods.arm.parameters import GUESSED_LENGTH_SD, MEASURED_SD_M, NEAREST_M, SHARE_OF_HEIGHT
 from appliance.methods.arm.settings import ArmSettings
 from appliance.methods.base import Setup
 from appliance.samples import Array
 
 POINT_NAMES = ("shoulder", "elbow", "wrist")
-_NEAREST_SHOULDER_M = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +81,7 @@ def arm_setup(setup: Setup[ArmSettings]) -> ArmSetup:
     shoulder = None
     if setup.settings.shoulder_m is not None:
         shoulder = np.array(setup.settings.shoulder_m)
-        if camera.to_camera(shoulder)[2] < _NEAREST_SHOULDER_M:
+        if camera.to_camera(shoulder)[2] < NEAREST_M:
             raise InputError(
                 f"arm.shoulder_m = {shoulder.tolist()} is not in front of the camera '{camera.name}'. "
                 "Give it in the calibration's world, or leave it out."

@@ -55,11 +55,13 @@ def reaching():
     values[x.VELOCITY], values[x.ATTITUDE], values[x.GIRDLE] = (0.3, 0.1, 0.2), 0, (0.03, 0.01)
     values[x.HOME], values[x.LEAN] = values[x.POSITION] - [0.2, 0.1, 0.1], (0.1, -0.2, 0.05, 0.3, 0.4)
     time_s, attitude = np.array([2.803]), matrix_from_rotvec(np.array([[0.3, -0.2, 1.0]]))
-    return x.ArmState(time_s, values[None], attitude, time_s, 1.0), imu, arm_setup(scene.recording.setup)
+    return x.ArmState(time_s, values[None], attitude, 1.0), imu, arm_setup(scene.recording.setup)
 
 
 def propagated(state, start, imu, camera):
-    values, attitude, jacobian = process.propagate(state, imu.increments(start.read_s + np.array([0, 0.04])))
+    values, attitude, jacobian = process.propagate(
+        state, imu.increments(start.sensor_s + np.array([0, 0.04]))
+    )
     values[0, x.ATTITUDE] = rotvec_from_matrix(attitude[0] @ start.world_from_gyro[0].T)
     return values[0, : x.MOVING], np.pad(jacobian[0], ((0, 0), (0, x.SIZE - process.COLUMNS)))
 
@@ -88,7 +90,11 @@ def test_the_jacobians_match_finite_differences(model, reaching):
         lambda step: model(state.retracted(step[None]), state, imu, setup.camera)[0], np.zeros(x.SIZE)
     )
     jacobian = model(state, state, imu, setup.camera)[1]
-    if model is not propagated:  # The joints take the vertical as known.
+    if model is propagated:  # A step of the clock slides the frames before and after alike.
+        numeric[:, [x.CLOCK, x.CLOCK_RATE]] -= np.outer(
+            numeric[:, x.CLOCK], [1, state.time_s[0] - state.epoch_s]
+        )
+    else:  # The joints take the vertical as known.
         numeric[..., x.GRAVITY_VECTOR] = 0
     np.testing.assert_allclose(jacobian, numeric, rtol=0.05, atol=0.005)
 
@@ -106,6 +112,6 @@ def test_the_process_noise_is_that_of_white_acceleration():
 def test_a_mirror_flips_the_picture_about_its_middle(reaching):
     state, _, setup = reaching
     matrix = setup.camera.matrix + np.outer([9, 0, 0], [0, 0, 1])
-    setup, wrist = replace(setup, camera=replace(setup.camera, matrix=matrix)), state.position[0]
+    setup, wrist = replace(setup, camera=replace(setup.camera, matrix=matrix)), state.values[0, x.POSITION]
     column, row = setup.camera.project(wrist)
     np.testing.assert_allclose(setup.in_a_mirror().camera.project(wrist), [639 - column, row], atol=0.5)

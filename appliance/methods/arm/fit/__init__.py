@@ -2,5 +2,5 @@
 
 `window` holds a run's measurements. `alignment` finds the sensor's heading and clock, `starts` gives starting
 states, and `smoother` finds the most probable state near each. `hypotheses` weighs the rival fits, and
-`recording` joins the pieces of a whole assessment, starting from the live filter's `history`.
+`recording` joins the pieces of a whole assessment.
 """

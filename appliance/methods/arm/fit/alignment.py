@@ -5,14 +5,15 @@ same second difference is taken of the wrist's direction and of the IMU's double
 network, both also see the forearm's direction. Sums of their products score any rotation at no further cost.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from appliance.estimation.interpolation import interpolate, resample
 from appliance.geometry.rotations import matrix_from_rotvec, rotation_between, unit
+from appliance.methods.arm import parameters as p
 from appliance.methods.arm.fit.window import ArmWindow
-from appliance.methods.arm.parameters import LARGEST_CLOCK_OFFSET_S, LONGEST_BLINK_S
 from appliance.methods.arm.setup import ArmSetup
 from appliance.methods.arm.vision.band import AREA, PIXEL
 from appliance.samples import Array
@@ -24,13 +25,11 @@ _HALF_SPAN = 12
 _FEWEST_MOMENTS = 20
 _HEADINGS = np.radians(np.arange(0, 360, 7.5))
 _CAMERA_PITCHES = np.radians([0, -15, 15, -30, 30, -45, 45])
-_RANGES_M, _USUAL_RANGE_M = (0.5, 6.0), 2.0
 _CLEAR_MOVEMENT_M = 0.003
 """The RMS second difference that stands clear of both sensors' noise: about 0.05 m/s²."""
 _FOREARM_WEIGHT = 0.25
 """The forearm's direction is seen about four times as roughly as the band's acceleration."""
-_LEAST_AGREEMENT, _RIVAL_SHARE = 0.6, 0.75
-_SHORTEST_TRACK_S = 1.0
+_LEAST_AGREEMENT = 0.6
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class AlignmentSearch:
     """Holds the IMU's side of the comparison, over the span of a window."""
 
     def __init__(self, window: ArmWindow) -> None:
-        time_s, lags = window.time_s, round(LARGEST_CLOCK_OFFSET_S / _GRID_S)
+        time_s, lags = window.time_s, round(p.LARGEST_CLOCK_OFFSET_S / _GRID_S)
         self._grid_s = np.arange(time_s[0], time_s[-1], _GRID_S)
         self._offsets_s = window.setup.clock_s + np.arange(-lags, lags + 1) * _GRID_S
         wide_s = time_s[0] + self._offsets_s[0] + np.arange(len(self._grid_s) + 2 * lags) * _GRID_S
@@ -58,17 +57,6 @@ class AlignmentSearch:
             path = interpolate(wide_s, sample_s, travelled, np.nan)
         self._felt, self._forearm = _second_difference(path), window.imu.level_from_sensor(wide_s)[:, :, 1]
         self.felt_movement = _liveliest_rms(self._felt) > _CLEAR_MOVEMENT_M
-
-    def moving_tracks(self, window: ArmWindow) -> list[ArmWindow]:
-        """The window with each track that clearly moved. A still blob's centroid jitters, but stays in it."""
-        found, setup = [], window.setup
-        range_m = _USUAL_RANGE_M if setup.shoulder is None else np.mean(_ranges_m(setup))
-        for track in window.log.tracks(window.span, round(_SHORTEST_TRACK_S / window.step_s)):
-            seen, own = track[np.isfinite(track[:, 0])], replace(window, span_band=track)
-            if own.has_band and np.ptp(seen[:, PIXEL], axis=0).max() > np.sqrt(np.median(seen[:, AREA])) / 2:
-                moved_m = range_m * _liveliest_rms(_second_difference(self._path(own, own.wrist)))
-                found += [own] if moved_m > _CLEAR_MOVEMENT_M else []
-        return found
 
     def alignments(self, window: ArmWindow) -> list[ImuAlignment]:
         """At most two, best first. A movement in one plane also fits as its mirror image in depth."""
@@ -85,8 +73,7 @@ class AlignmentSearch:
         across = np.eye(3) - np.outer(sight_line, sight_line)
         shared = np.einsum("phij,oij->hpo", across @ rotations, sums[:, :3, 3:], optimize=True)
         power = np.einsum("phij,oij->hpo", rotations.mT @ across @ rotations, sums[:, 3:, 3:], optimize=True)
-        nearest_m, farthest_m = _ranges_m(setup)
-        nearness = (shared / power.clip(1e-12)).clip(1 / farthest_m, 1 / nearest_m)
+        nearness = (shared / power.clip(1e-12)).clip(1 / p.FARTHEST_M, 1 / p.NEAREST_M)
         # Dividing by the most that any offset sees keeps one that overlaps little from winning.
         total = max(np.einsum("oii->o", sums[:, :3, :3]).max(), 1e-12)
         agreement = (2 * nearness * shared - nearness**2 * power) / total
@@ -96,13 +83,21 @@ class AlignmentSearch:
         for heading in peaks[np.argsort(-profile[peaks], kind="stable")][:2]:
             pitch, offset = np.unravel_index(np.argmax(agreement[heading]), agreement.shape[1:])
             range_m, clock_s = 1 / nearness[heading, pitch, offset], float(self._offsets_s[offset])
-            if count[offset] >= _FEWEST_MOMENTS and profile[heading] >= _RIVAL_SHARE * profile.max():
+            if count[offset] >= _FEWEST_MOMENTS and profile[heading] >= _LEAST_AGREEMENT:
                 found.append(ImuAlignment(rotations[pitch, heading], clock_s, range_m, profile[heading]))
-        return found if found and found[0].agreement >= _LEAST_AGREEMENT else []
+        return found
 
     def _path(self, window: ArmWindow, plane: Array) -> Array:
         """(moments, 3) the direction of a point that was seen at (n, 2) places, and NaN in long gaps."""
-        return resample(self._grid_s, window.time_s, window.rays(plane), LONGEST_BLINK_S / 2)
+        return resample(self._grid_s, window.time_s, window.rays(plane), p.LONGEST_BLINK_S / 2)
+
+
+def moving_tracks(window: ArmWindow) -> Iterator[ArmWindow]:
+    """The window with each track that moved. A still blob's centroid jitters, but stays within it."""
+    for track in window.log.tracks(window.span, round(p.SHORTEST_FIT_S / window.step_s)):
+        seen, own = track[np.isfinite(track[:, 0])], replace(window, span_band=track)
+        if own.has_band and np.ptp(seen[:, PIXEL], axis=0).max() > np.sqrt(np.median(seen[:, AREA])) / 2:
+            yield own
 
 
 def find_wrist(window: ArmWindow) -> tuple[ArmWindow, list[ImuAlignment]]:
@@ -111,7 +106,7 @@ def find_wrist(window: ArmWindow) -> tuple[ArmWindow, list[ImuAlignment]]:
     if not search.felt_movement:
         return window, []
     best, best_score = None, 0.0
-    for own in search.moving_tracks(window):
+    for own in moving_tracks(window):
         if found := search.alignments(own):
             score = (found[0].agreement - _LEAST_AGREEMENT) * np.isfinite(own.band[:, 0]).sum()
             if score > best_score:
@@ -157,12 +152,3 @@ def _rotations(setup: ArmSetup) -> Array:
     pitches = _CAMERA_PITCHES if setup.up is None else _CAMERA_PITCHES[:1]
     tilts = matrix_from_rotvec(np.outer(pitches, setup.camera.camera_from_world[0, :3]))
     return (tilts @ upright)[:, None] @ matrix_from_rotvec(np.outer(_HEADINGS, [0, 0, 1]))
-
-
-def _ranges_m(setup: ArmSetup) -> tuple[float, float]:
-    """The least and the greatest distance from the camera to the wrist."""
-    if setup.shoulder is None:
-        return _RANGES_M
-    range_m = float(np.linalg.norm(setup.shoulder - setup.camera.position))
-    arm_m = setup.upper_arm_m + abs(setup.forearm_m)
-    return max(range_m - arm_m, _RANGES_M[0] / 2), range_m + arm_m / 2

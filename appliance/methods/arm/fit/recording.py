@@ -8,22 +8,22 @@ from itertools import pairwise
 import numpy as np
 
 from appliance.estimation.interpolation import interpolate, resample
-from appliance.methods.arm.fit.history import StateHistory
+from appliance.methods.arm import parameters as p
 from appliance.methods.arm.fit.hypotheses import careful_odds, fit_piece, posterior, rival_fits
 from appliance.methods.arm.fit.smoother import ArmFit
+from appliance.methods.arm.fit.starts import alignment_of, fresh_starts
 from appliance.methods.arm.fit.window import ArmWindow
+from appliance.methods.arm.frames import ArmFrameLog
 from appliance.methods.arm.guide import GuidedStart
 from appliance.methods.arm.inertial import InertialLog
 from appliance.methods.arm.model import state as x
 from appliance.methods.arm.paper import published_joints
-from appliance.methods.arm.parameters import FARTHEST_LEAN_M, LARGEST_CLOCK_OFFSET_S, LONGEST_BLINK_S
 from appliance.methods.arm.settings import ArmSettings
 from appliance.methods.arm.setup import ArmSetup
-from appliance.methods.arm.vision.frames import ArmFrameLog
 from appliance.samples import Array
 
 # A minute's fit takes about 80 MB. The others are guesses.
-_LONGEST_PIECE_S, _SHORTEST_PIECE_S, _OVERLAP_S = 60.0, 1.5, 3.0
+_LONGEST_PIECE_S, _OVERLAP_S = 60.0, 3.0
 _SETTING_OFF_S, _LONGEST_WALK_S = 2.0, 10.0
 
 
@@ -57,7 +57,7 @@ class ArmTrajectory:
     def add(self, fits: list[ArmFit], settings: ArmSettings) -> None:
         """Take a piece's `rival_fits`. Where it overlaps the piece before, it fades in."""
         if self.first is None:  # The set-up stays as it is.
-            self._careful_odds = careful_odds(fits[0])[0]
+            self._careful_odds = careful_odds(fits[0])
         fit, draws = posterior(fits, self._careful_odds, np.random.default_rng(len(self._errors)))
         thin = fits[0].window
         window, span, joints = fit.window, fit.window.span, fit.joints
@@ -77,19 +77,14 @@ class ArmTrajectory:
         self._errors.append(errors.astype(np.float16))
         self.band_seen[span] = np.isfinite(window.span_band[:, 0])
         wrist = np.where(np.isfinite(window.landmarks[:, 2, :1]), 1.0, np.nan)
-        by_network = np.isfinite(resample(self.time_s[span], window.time_s, wrist, LONGEST_BLINK_S)[:, 0])
+        by_network = np.isfinite(resample(self.time_s[span], window.time_s, wrist, p.LONGEST_BLINK_S)[:, 0])
         self.wrist_seen[span] = self.band_seen[span] | by_network
         self.first = self.first or fit
         self.chi_square = max(self.chi_square, fit.chi_square)
 
 
 def fit_recording(
-    setup: ArmSetup,
-    settings: ArmSettings,
-    imu: InertialLog,
-    log: ArmFrameLog,
-    history: StateHistory,
-    guide: GuidedStart,
+    setup: ArmSetup, settings: ArmSettings, imu: InertialLog, log: ArmFrameLog, guide: GuidedStart
 ) -> ArmTrajectory:
     trajectory, last = ArmTrajectory(log.time_s.copy(), guide.from_s), None
 
@@ -97,15 +92,17 @@ def fit_recording(
         known, time_s = setup, log.time_s[span]
         if trajectory.first and last:
             known = replace(trajectory.first.learnt(), clock_s=last.sensor_time_s(time_s)[0] - time_s[0])
-        window = ArmWindow(known, imu, log, span, log.whole_tracks(span), guide.held_until_s)
-        return fit_piece(window, history.state(span, time_s))
+        return fit_piece(ArmWindow(known, imu, log, span, log.band[span], guide.held_until_s))
 
     for span in pieces(imu, log, guide.from_s):
         fit = fitted(span)
         if fit and fit.holds and (left_s := _leaving_time_s(fit)) is not None:
             trajectory.left_s, start_s = min(trajectory.left_s, left_s), fit.window.time_s[0]
-            fit = fitted(log.between(start_s, left_s)) if left_s - start_s > _SHORTEST_PIECE_S else None
-        if fit and (fits := rival_fits(fit))[0].holds:
+            fit = fitted(log.between(start_s, left_s)) if left_s - start_s > p.SHORTEST_FIT_S else None
+        if (
+            fit
+            and (fits := rival_fits(fit, fresh_starts(fit.window, [alignment_of(fit)], fit.prior)))[0].holds
+        ):
             trajectory.add(fits, settings)
             last = fits[0].state
         fit, fits = None, []  # Their factors would stay in memory through the next piece.
@@ -115,9 +112,9 @@ def fit_recording(
 def pieces(imu: InertialLog, log: ArmFrameLog, from_s: float = -math.inf) -> Iterator[slice]:
     """Overlapping runs of frames, each within one unbroken stretch of the IMU."""
     for start_s, end_s in imu.stretches if len(log) else ():
-        start_s = max(start_s - LARGEST_CLOCK_OFFSET_S * (start_s == imu.time_s[0]), log.time_s[0], from_s)
-        end_s = min(end_s + LARGEST_CLOCK_OFFSET_S * (end_s == imu.end_s), log.time_s[-1])
-        if end_s - start_s < _SHORTEST_PIECE_S:
+        start_s = max(start_s - p.LARGEST_CLOCK_OFFSET_S * (start_s == imu.time_s[0]), log.time_s[0], from_s)
+        end_s = min(end_s + p.LARGEST_CLOCK_OFFSET_S * (end_s == imu.end_s), log.time_s[-1])
+        if end_s - start_s < p.SHORTEST_FIT_S:
             continue
         edges_s = np.linspace(start_s, end_s, 1 + math.ceil((end_s - start_s) / _LONGEST_PIECE_S))
         for first_s, last_s in pairwise(edges_s):
@@ -129,5 +126,5 @@ def pieces(imu: InertialLog, log: ArmFrameLog, from_s: float = -math.inf) -> Ite
 def _leaving_time_s(fit: ArmFit) -> float | None:
     """When the person set off from their place, as they do to stop the box. A walk would spoil the fit."""
     elbow = fit.joints[:, 1] - fit.state.values[0, x.SHOULDER]
-    away = np.linalg.norm(elbow, axis=1) > fit.window.setup.upper_arm_m + FARTHEST_LEAN_M
+    away = np.linalg.norm(elbow, axis=1) > fit.window.setup.upper_arm_m + p.FARTHEST_LEAN_M
     return float(fit.window.time_s[away][0]) - _SETTING_OFF_S if away.any() else None

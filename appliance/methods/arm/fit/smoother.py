@@ -17,21 +17,18 @@ from appliance.estimation.losses import Cauchy, reweight
 from appliance.geometry.rotations import skew, unit
 from appliance.methods.arm import parameters as p
 from appliance.methods.arm.fit.window import ArmWindow
+from appliance.methods.arm.frames import PLANE
 from appliance.methods.arm.model import measurement, noise, process
 from appliance.methods.arm.model import state as x
 from appliance.methods.arm.model.kinematics import ArmKinematics, kinematics
 from appliance.methods.arm.model.noise import ArmPrior
 from appliance.methods.arm.model.state import ArmState
 from appliance.methods.arm.setup import ArmSetup
-from appliance.methods.arm.vision.frames import PLANE
-from appliance.methods.arm.vision.landmarks import RANGE
 from appliance.samples import Array
 
 LOSS = Cauchy(p.OUTLIER_SD)
 # Guesses, tried in simulation.
 _LONGEST_STEP_M, _LONGEST_STEP_RAD, _SETTLED_M = 0.15, 0.5, 0.002
-_LONGEST_LAG_S = 0.01
-"""Beyond it the IMU is read again. At 10 m/s², such a lag errs by half a millimetre."""
 _LEAST_INLIER_SHARE = 0.8
 _SMALL_ROTVEC = skew(np.eye(3)).reshape(3, 9).T / 2
 """From a rotation matrix near the identity to its rotation vector."""
@@ -46,6 +43,8 @@ class ArmFit:
     """Minus twice the log of the evidence, by Laplace's approximation. It compares fits of one window."""
     chi_square: float
     """The minimised sum, for each frame and look. It is well under 1 where the model holds."""
+    inlier_share: float
+    """Of the sights of the wrist."""
     factor: BandedFactor
     """Of the posterior's information. Without landmarks, it lacks the network's unknowns."""
 
@@ -58,19 +57,17 @@ class ArmFit:
         """(n, 3, 3)."""
         return self.kinematics().joints
 
-    @cached_property
+    @property
     def holds(self) -> bool:
         """Whether a path that the IMU and the arm allow passes through nearly every sight of the wrist."""
-        window, camera = self.window, self.window.setup.camera
-        if window.has_band:
-            expected = measurement.band_and_length(self.state, self.kinematics(), camera)[0][:, :2]
-            sd = window.sd[:, 0]
-        else:
-            expected = measurement.landmarks(self.state, self.kinematics(), camera)[0][:, 2]
-            sd = _landmark_noise(window)[0][2]
-        misfit = np.linalg.norm(window.wrist - expected, axis=1) / sd
-        inliers = (misfit < p.OUTLIER_SD).sum() / max(np.isfinite(misfit).sum(), 1)
-        return bool(inliers >= _LEAST_INLIER_SHARE and self.chi_square < p.LARGEST_CHI_SQUARE)
+        return self.inlier_share >= _LEAST_INLIER_SHARE and self.chi_square < p.LARGEST_CHI_SQUARE
+
+    def at_every_frame(self, trunk_scale: float) -> "ArmFit":
+        """This fit again, with no frame left out."""
+        whole = replace(self.window, thin=False)
+        return (
+            smooth(whole, self.state.at(whole.time_s), replace(self.prior, trunk_scale=trunk_scale)) or self
+        )
 
     def last_covariance(self) -> Array:
         """(SIZE, SIZE) at the last frame."""
@@ -96,23 +93,24 @@ def smooth(window: ArmWindow, start: ArmState, prior: ArmPrior, iterations: int 
         return None
     cost = squares + problem.log_determinant + factor.log_determinant
     count = len(start.time_s) + np.isfinite(window.landmarks[:, 2, 0]).sum()
-    return ArmFit(window, state, prior, cost, squares / count, factor) if np.isfinite(cost) else None
+    fit = ArmFit(window, state, prior, cost, squares / count, problem.inlier_share, factor)
+    return fit if np.isfinite(cost) else None
 
 
 class _ArmProblem:
     def __init__(self, window: ArmWindow, start: ArmState, prior: ArmPrior) -> None:
         self._window, self._used = window, x.SIZE if window.has_landmarks else x.WITHOUT_NETWORK
-        self._read_s, self._steps = start.read_s, window.imu.increments(start.read_s)
+        steps = window.imu.increments(start.sensor_s)
         scale = np.where(window.time_s[1:] > window.held_until_s, prior.trunk_scale, p.HELD)
-        self._process_root = noise.process_whitener(
-            self._steps.duration_s, self._steps.missing_s, start.up, scale
-        )
+        self._process_root = noise.process_whitener(steps.duration_s, steps.missing_s, start.up, scale)
         mean, covariance = noise.initial_state(window.setup, start.up, prior)
         self._mean, self._prior_root = mean[: self._used], whitener(covariance[: self._used, : self._used])
         self._rest = _resting_posture(window, start)
         diagonals = np.append(np.einsum("nii->ni", self._process_root), self._prior_root.diagonal())
         self.log_determinant = -2 * float(np.log(diagonals).sum())
         """Of the process noise and the prior."""
+        self.inlier_share = 0.0
+        """At the last linearisation."""
 
     def linearise(self, state: ArmState) -> BandedEquations:
         window, camera = self._window, self._window.setup.camera
@@ -121,18 +119,22 @@ class _ArmProblem:
         arm = kinematics(state, window.imu, window.held_until_s)
 
         expected, jacobian = measurement.band_and_length(state, arm, camera)
-        expected[:, :2] -= window.band[:, PLANE]
-        sd = window.sd
-        cost, weight = reweight(expected[:, :2] / sd[:, :2], LOSS)
-        cost += float(np.square(expected[:, 2] / sd[:, 2]).sum())
-        self._add(equations, expected, jacobian, weight ** np.array([1, 1, 0]) / sd, cost)
+        expected[:, 0] -= window.band[:, PLANE]
+        squared = np.square(expected / window.sd).sum(axis=2, keepdims=True)
+        cost, weight = np.nansum(LOSS.cost(squared[:, 0])) + squared[:, 1].sum(), 1 / window.sd
+        weight[:, 0] *= np.sqrt(LOSS.weight(squared[:, 0]))
+        self._add(equations, expected, jacobian, weight, float(cost))
+        wrist = squared[:, 0]
+
         if window.has_landmarks:
             seen = np.flatnonzero(np.isfinite(window.landmarks[:, :, 0]).any(axis=1))
             expected, jacobian = measurement.landmarks(state[seen], arm[seen], camera)
-            residual, (sd, share) = expected - window.landmarks[seen], _landmark_noise(window)
+            residual, (sd, share) = expected - window.landmarks[seen], window.landmark_noise
             squared, share = np.square(residual / sd).sum(axis=2, keepdims=True), share[seen]
             weight, cost = np.sqrt(share * LOSS.weight(squared)) / sd, np.nansum(share * LOSS.cost(squared))
             self._add(equations, residual, jacobian, weight, float(cost), seen)
+            wrist = wrist if window.has_band else squared[:, 2]
+        self.inlier_share = float((wrist < p.OUTLIER_SD**2).sum() / max(np.isfinite(wrist).sum(), 1))
 
         if self._rest is not None:
             directions, jacobian = measurement.limb_directions(arm[:1])
@@ -151,12 +153,11 @@ class _ArmProblem:
         change, count = np.zeros_like(state.values), state.values[:, : x.MOVING].size
         change[:, : x.MOVING] = step[:count].reshape(-1, x.MOVING)
         change[:, x.MOVING : self._used] = step[count:]
-        state = state.retracted(change)
-        return state.synchronised() if np.abs(state.lag_s).max() > _LONGEST_LAG_S else state
+        return state.retracted(change)
 
     def size(self, step: Array) -> tuple[float, bool]:
         """As a multiple of the longest step that the linearisation bears, and whether it is negligible."""
-        frames, constants = np.split(step, [len(self._read_s) * x.MOVING])
+        frames, constants = np.split(step, [len(self._window.time_s) * x.MOVING])
         frames = np.abs(frames).reshape(-1, x.MOVING)
         shoulder = np.abs(constants[x.SHOULDER.start - x.MOVING : x.SHOULDER.stop - x.MOVING])
         moved_m = max(frames[:, x.POSITION].max(), shoulder.max())
@@ -164,9 +165,8 @@ class _ArmProblem:
         return max(moved_m / _LONGEST_STEP_M, turned_rad / _LONGEST_STEP_RAD), moved_m < _SETTLED_M
 
     def _add_process(self, equations: BandedEquations, state: ArmState) -> None:
-        if state.read_s is not self._read_s:
-            self._read_s, self._steps = state.read_s, self._window.imu.increments(state.read_s)
-        predicted, world_from_gyro, transition = process.propagate(state[:-1], self._steps)
+        steps = self._window.imu.increments(state.sensor_s)
+        predicted, world_from_gyro, transition = process.propagate(state[:-1], steps)
         residual = (state.values[1:] - predicted)[:, : x.MOVING]
         turned = state.world_from_gyro[1:] @ world_from_gyro.mT
         residual[:, x.ATTITUDE] = turned.reshape(-1, 9) @ _SMALL_ROTVEC
@@ -199,21 +199,15 @@ def _resting_posture(window: ArmWindow, start: ArmState) -> tuple[Array, Array] 
     setup, up = window.setup, start.up
     if setup.home is not None:
         return None
-    forearm = window.imu.level_from_sensor(start.read_s[0] + np.linspace(0, p.REST_S, 3))[:, :, 1]
+    forearm = window.imu.level_from_sensor(start.sensor_s[0] + np.linspace(0, p.REST_S, 3))[:, :, 1]
     if (forearm @ forearm[0]).min() < np.cos(p.REST_RAD):
         return None
     facing_rad = window.facing_rad
     if facing_rad is None:
         facing_rad = -p.USUAL_FACING_RAD if setup.left else p.USUAL_FACING_RAD
-    forward = window.facing(start.position[0], up, facing_rad)
+    forward = window.facing(start.values[0, x.POSITION], up, facing_rad)
     upper_arm = unit(p.HANGING_OUTWARD_RAD * np.cross(up if setup.left else -up, forward) - up)
     root = np.diag([1 / p.RESTING_SD_RAD, 0])
     if forearm[0, 2] > np.cos(p.HANGING_FOREARM_RAD):
         root = np.array([[1, 0], [-1, 1]]) / [[p.HANGING_SD_RAD], [p.HANGING_ELBOW_SD_RAD]]
     return root, np.array([upper_arm, unit(upper_arm + p.HANGING_ELBOW_RAD * forward)])
-
-
-def _landmark_noise(window: ArmWindow) -> tuple[Array, Array]:
-    range_m, span_s = window.rows[np.isfinite(window.rows[:, RANGE]), RANGE], float(np.ptp(window.time_s))
-    share = noise.landmark_share(span_s / len(range_m), span_s, np.isfinite(window.band[:, 0]))
-    return noise.landmark_sd(float(np.median(range_m))), share

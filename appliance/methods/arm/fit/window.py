@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from appliance.geometry.rotations import unit
+from appliance.methods.arm.frames import NO_BLOB, PLANE, ArmFrameLog
 from appliance.methods.arm.inertial import InertialLog
 from appliance.methods.arm.model import noise
 from appliance.methods.arm.setup import ArmSetup
 from appliance.methods.arm.vision.band import AREA
-from appliance.methods.arm.vision.frames import NO_BLOB, PLANE, ArmFrameLog
 from appliance.methods.arm.vision.landmarks import FACING, RANGE, arms_of, beside_band, one_arm
 from appliance.samples import Array
 
 _THIN_STEP_S = 0.11
-"""Rival fits are compared on frames about as far apart as the band's errors last."""
+"""A little under the time for which the band's errors last."""
 _FEWEST_THIN, _FEWEST_SEEN, _CLEARLY_OTHER = 25, 10, 3.0
 """Guesses."""
 
@@ -33,10 +33,10 @@ class ArmWindow:
     """(frames of the span, 10) the band's blob, or NaN."""
     held_until_s: float = -math.inf
     """Until then the person was asked to keep their trunk still."""
-    thin: bool = False
-    """Whether only some frames of the span are fitted."""
     careful: bool = False
     """Whether the set-up is taken as careful. Its errors are then brief, so every frame counts."""
+    thin: bool = False
+    """Whether only some frames of the span are fitted, which is cheaper."""
 
     @cached_property
     def frames(self) -> NDArray[np.intp]:
@@ -70,7 +70,7 @@ class ArmWindow:
 
     @cached_property
     def sd(self) -> Array:
-        """(n, 3) of the band and of the arm's length."""
+        """(n, 2, 1) of the band and of the arm's length."""
         repeats = noise.repeats(self.step_s, float(np.ptp(self.time_s)), self.careful)
         sd = noise.band_and_length_sd(self.band, self.usual_area, self.setup.camera.focal_px)
         return sd * np.sqrt(repeats)
@@ -108,6 +108,13 @@ class ArmWindow:
     def landmarks(self) -> Array:
         """(n, 4, 2) as `model.measurement.landmarks`, or NaN."""
         return one_arm(self.rows, self.band[:, PLANE], self.side, self.network_in_gaps)
+
+    @cached_property
+    def landmark_noise(self) -> tuple[Array, Array]:
+        """The (4, 1) standard deviations of a look, and its (n, 4, 1) share of an independent measurement."""
+        range_m, span_s = self.rows[np.isfinite(self.rows[:, RANGE]), RANGE], float(np.ptp(self.time_s))
+        share = noise.landmark_share(span_s / len(range_m), span_s, np.isfinite(self.band[:, 0]))
+        return noise.landmark_sd(float(np.median(range_m))), share
 
     @cached_property
     def has_landmarks(self) -> bool:

@@ -44,16 +44,15 @@ class ArmKinematics:
 def kinematics(state: ArmState, imu: InertialLog, held_until_s: float) -> ArmKinematics:
     """Until `held_until_s` the person keeps their trunk still, so it does not follow the reach."""
     values, count = state.values, len(state.values)
-    gyro_from_sensor, rate = imu.attitude(state.read_s + state.lag_s + values[0, x.GYR_DELAY])
+    gyro_from_sensor, rate = imu.attitude(state.sensor_s + values[0, x.GYR_DELAY])
     world_from_sensor = state.world_from_gyro @ gyro_from_sensor
     points, jacobian = np.empty((count, 4, 3)), np.zeros((count, 4, 3, x.SIZE))
 
     by_position = jacobian[:, 0]
     by_position[..., x.POSITION] = _EYE
-    by_position[..., x.VELOCITY] = _EYE * state.lag_s[:, None, None]
     by_position[..., x.CLOCK] = values[:, x.VELOCITY]
     levers = values[0, _ON_SENSOR].reshape(3, 3) @ world_from_sensor.mT
-    points[:, 1:], carried = state.position[:, None] + levers, jacobian[:, 1:]
+    points[:, 1:], carried = values[:, None, x.POSITION] + levers, jacobian[:, 1:]
     carried[:] = by_position[:, None]
     carried[..., x.ATTITUDE] = -skew(levers)
     swing = np.matvec(carried[..., x.ATTITUDE], np.matvec(world_from_sensor, rate)[:, None])
@@ -79,7 +78,7 @@ def kinematics(state: ArmState, imu: InertialLog, held_until_s: float) -> ArmKin
 def _trunk(state: ArmState, by_position: Array, free: np.ndarray) -> tuple[Array, Array]:
     """The (n, 3) shoulder without its girdle, and the (n, 3, SIZE) Jacobian."""
     values, flatten = state.values, _EYE - state.up[:, None] * state.up
-    reach = (state.position - values[:, x.HOME]) * free[:, None]
+    reach = (values[:, x.POSITION] - values[:, x.HOME]) * free[:, None]
     rounded = np.sqrt(np.vecdot(reach, reach) + _ROUNDING_M**2)[:, None]
     distance, level = (rounded - _ROUNDING_M)[..., None], reach @ flatten
     weights = values[:, x.LEAN].copy()

@@ -1,4 +1,7 @@
-"""The measurement models h(x), with their Jacobians H. Pictures are measured on the camera's plane z = 1."""
+"""The measurement models h(x), with their Jacobians H. Pictures are measured on the camera's plane z = 1.
+
+Every measurement is a pair, which the robust loss weighs as one. A single number is padded with a zero.
+"""
 
 import numpy as np
 
@@ -7,9 +10,9 @@ from appliance.geometry.rotations import unit
 from appliance.methods.arm.model import state as x
 from appliance.methods.arm.model.kinematics import ArmKinematics
 from appliance.methods.arm.model.state import ArmState
+from appliance.methods.arm.parameters import NEAREST_M
 from appliance.samples import Array
 
-_NEAREST_M = 0.05
 _ROUNDING = 0.1
 """Fades the band's bulge out where the forearm points at the camera."""
 _LIMB_OF_JOINT = [0, 0, 1]
@@ -17,7 +20,7 @@ _BIAS_COLUMNS = np.arange(x.LANDMARK_BIAS.start, x.LANDMARK_BIAS.stop).reshape(3
 
 
 def band_and_length(state: ArmState, arm: ArmKinematics, camera: Camera) -> tuple[Array, Array]:
-    """(n, 3) and (n, 3, SIZE): the band's centroid (eq. 7), then the upper arm's excess length (eq. 10).
+    """(n, 2, 2) and (n, 2, 2, SIZE): the band's centroid (eq. 7), and the arm's excess length (eq. 10).
 
     The excess is measured as zero. The camera sees only the near half of the band, whose centroid bulges
     toward it from the forearm's axis.
@@ -29,23 +32,23 @@ def band_and_length(state: ArmState, arm: ArmKinematics, camera: Camera) -> tupl
     by_band[..., x.BAND_BULGE] = across * toward[:, None]
     band = arm.points[:, 3] + np.matvec(by_band[..., x.BAND_BULGE], state.values[:, x.BAND_BULGE])
 
-    expected, jacobian = np.empty((len(band), 3)), np.empty((len(band), 3, x.SIZE))
-    expected[:, :2], jacobian[:, :2] = _project(state, camera, band, by_band)
+    expected, jacobian = np.zeros((len(band), 2, 2)), np.zeros((len(band), 2, 2, x.SIZE))
+    expected[:, 0], jacobian[:, 0] = _project(state, camera, band, by_band)
     # The rolling shutter sees each row at its own time, which acts as an offset of the clock.
-    row = (expected[:, 1:2] * camera.matrix[1, 1] + camera.matrix[1, 2]) / camera.size[1] - 0.5
-    jacobian[:, :2, x.READOUT] = jacobian[:, :2, x.CLOCK] * row
-    expected[:, :2] += jacobian[:, :2, x.READOUT] * state.values[0, x.READOUT]
+    row = (expected[:, 0, 1:] * camera.matrix[1, 1] + camera.matrix[1, 2]) / camera.size[1] - 0.5
+    jacobian[:, 0, :, x.READOUT] = jacobian[:, 0, :, x.CLOCK] * row
+    expected[:, 0] += jacobian[:, 0, :, x.READOUT] * state.values[0, x.READOUT]
 
     upper_arm = arm.points[:, 1] - arm.points[:, 0]
     length = np.sqrt(np.vecdot(upper_arm, upper_arm))
-    expected[:, 2] = length - state.values[0, x.UPPER_ARM]
-    jacobian[:, 2] = np.vecmat(upper_arm / length[:, None], arm.jacobian[:, 1] - arm.jacobian[:, 0])
-    jacobian[:, 2, x.UPPER_ARM] -= 1
+    expected[:, 1, 0] = length - state.values[0, x.UPPER_ARM]
+    jacobian[:, 1, 0] = np.vecmat(upper_arm / length[:, None], arm.jacobian[:, 1] - arm.jacobian[:, 0])
+    jacobian[:, 1, 0, x.UPPER_ARM] -= 1
     return expected, jacobian
 
 
 def landmarks(state: ArmState, arm: ArmKinematics, camera: Camera) -> tuple[Array, Array]:
-    """(n, 4, 2) and (n, 4, 2, SIZE): the pose network's three joints, then the elbow's depth and a zero.
+    """(n, 4, 2) and (n, 4, 2, SIZE): the pose network's three joints, then the elbow's depth.
 
     Each joint has a bias that is partly steady and partly turns with its limb. The depth is from the
     shoulder, along the line of sight, and has a bias and a gain.
@@ -56,7 +59,7 @@ def landmarks(state: ArmState, arm: ArmKinematics, camera: Camera) -> tuple[Arra
     seen, limbs = camera.to_camera(arm.joints), np.diff(arm.joints, axis=1)
     directions, by_directions = (part[:, _LIMB_OF_JOINT] for part in limb_directions(arm))
     axes, bias = camera.camera_from_world[:2, :3], constants[_BIAS_COLUMNS]
-    nearness, patterns = 1 / np.maximum(seen[..., 2:], _NEAREST_M), np.ones((count, 3, 3))
+    nearness, patterns = 1 / np.maximum(seen[..., 2:], NEAREST_M), np.ones((count, 3, 3))
     patterns[..., 1:] = directions @ axes.T
     patterns *= nearness
     expected[:, :3] += np.matvec(bias, patterns)
@@ -86,7 +89,7 @@ def limb_directions(arm: ArmKinematics) -> tuple[Array, Array]:
 def _project(state: ArmState, camera: Camera, points: Array, by_points: Array) -> tuple[Array, Array]:
     """(..., 3) world points with their (..., 3, SIZE) Jacobian, as (..., 2) and (..., 2, SIZE)."""
     seen, axes = camera.to_camera(points), camera.camera_from_world[:3, :3]
-    depth, zoom = np.maximum(seen[..., 2:], _NEAREST_M), 1 + state.values[0, x.FOCAL]
+    depth, zoom = np.maximum(seen[..., 2:], NEAREST_M), 1 + state.values[0, x.FOCAL]
     plane = seen[..., :2] / depth
     jacobian = (axes[:2] - plane[..., None] * axes[2]) * (zoom / depth[..., None]) @ by_points
     jacobian[..., x.FOCAL] = plane

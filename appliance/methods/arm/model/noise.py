@@ -117,21 +117,21 @@ def process_whitener(duration_s: Array, missing_s: Array, up: Array, trunk_scale
 
 
 def band_and_length_sd(band: Array, usual_area: float, focal_px: float) -> Array:
-    """(n, 3) for n blobs, and NaN where there is none. One of an unusual size is partly hidden, or merged."""
-    sd = np.full((len(band), 3), p.LENGTH_NOISE_SD_M)
+    """(n, 2, 1) for n blobs, and NaN for none. One of an unusual size is partly hidden, or merged."""
+    sd = np.full((len(band), 2, 1), p.LENGTH_NOISE_SD_M)
     usual_px = max(p.BAND_LEAST_SD_PX, p.BAND_SD_OF_SIZE * math.sqrt(usual_area))
-    sd[:, :2] = usual_px / focal_px * (1 + (np.log(band[:, AREA, None] / usual_area) / p.BAND_AREA_SD) ** 2)
+    sd[:, 0] = usual_px / focal_px * (1 + (np.log(band[:, AREA, None] / usual_area) / p.BAND_AREA_SD) ** 2)
     return sd
 
 
 def repeats(step_s: float, span_s: float, careful: bool) -> Array:
-    """(3,) how many frames share one error of the band or of the arm's length, and so count as one.
+    """(2, 1) how many frames share one error of the band or of the arm's length, and so count as one.
 
     Skin and girdle move alike in each repetition, so a long span tells no more of them than a short one.
     """
-    lasting_s = np.full(3, p.CAREFUL_CORRELATION_S if careful else p.BAND_CORRELATION_S)
+    lasting_s = np.full((2, 1), p.CAREFUL_CORRELATION_S if careful else p.BAND_CORRELATION_S)
     if not careful:
-        lasting_s[2] = max(p.LENGTH_CORRELATION_S, span_s / p.LENGTH_POSTURES)
+        lasting_s[1] = max(p.LENGTH_CORRELATION_S, span_s / p.LENGTH_POSTURES)
     return np.maximum(lasting_s / step_s, 1)
 
 

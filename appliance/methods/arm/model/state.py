@@ -1,6 +1,6 @@
 """The state x: where each unknown lies in it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import cv2
@@ -57,28 +57,19 @@ class ArmState:
     """(n, SIZE). The constants are the same in every row."""
     world_from_gyro: Array
     """(n, 3, 3). It holds the IMU's heading."""
-    read_s: Array
-    """(n,) the sensor's times to which `values` belong. They are close to `sensor_time_s`."""
     epoch_s: float
 
     def __getitem__(self, frames: slice | NDArray[np.intp]) -> "ArmState":
-        parts = self.time_s, self.values, self.world_from_gyro, self.read_s
-        time_s, values, world_from_gyro, read_s = (part[frames] for part in parts)
-        return ArmState(time_s, values, world_from_gyro, read_s, self.epoch_s)
+        return ArmState(self.time_s[frames], self.values[frames], self.world_from_gyro[frames], self.epoch_s)
 
     def sensor_time_s(self, time_s: Array) -> Array:
         """What the sensor's clock reads at these times of the camera's."""
         return time_s + self.values[0, CLOCK] + self.values[0, CLOCK_RATE] * (time_s - self.epoch_s)
 
     @cached_property
-    def lag_s(self) -> Array:
-        """(n,) from the moment to which `values` belong to that of the frame."""
-        return self.sensor_time_s(self.time_s) - self.read_s
-
-    @cached_property
-    def position(self) -> Array:
-        """(n, 3) the sensor's, at the moments of the frames."""
-        return self.values[:, POSITION] + self.values[:, VELOCITY] * self.lag_s[:, None]
+    def sensor_s(self) -> Array:
+        """(n,) the frames' times by the sensor's clock."""
+        return self.sensor_time_s(self.time_s)
 
     @cached_property
     def up(self) -> Array:
@@ -86,25 +77,18 @@ class ArmState:
         return gravity / -np.sqrt(gravity @ gravity)
 
     def retracted(self, step: Array) -> "ArmState":
-        """After a (n, SIZE) correction."""
-        values = self.values + step
+        """After a (n, SIZE) correction. One of the clock slides each frame along the sensor's path."""
+        values, turned = self.values + step, rotations(step[:, ATTITUDE]) @ self.world_from_gyro
+        later_s = step[:, CLOCK] + step[:, CLOCK_RATE] * (self.time_s - self.epoch_s)
+        values[:, POSITION] += values[:, VELOCITY] * later_s[:, None]
         values[:, ATTITUDE] = 0
-        turned = rotations(step[:, ATTITUDE]) @ self.world_from_gyro
-        return ArmState(self.time_s, values, turned, self.read_s, self.epoch_s)
-
-    def synchronised(self) -> "ArmState":
-        """The same state, with no lag."""
-        values = self.values.copy()
-        values[:, POSITION] = self.position
-        return replace(self, values=values, read_s=self.read_s + self.lag_s)
+        return ArmState(self.time_s, values, turned, self.epoch_s)
 
     def at(self, time_s: Array) -> "ArmState":
-        """At other frames within the same span."""
-        values = interpolate(time_s, self.time_s, self.synchronised().values)
+        """At other frames. Beyond its span, the nearest frame's values are held."""
         before = (self.time_s.searchsorted(time_s, "right") - 1).clip(0)
-        return ArmState(
-            time_s, values, self.world_from_gyro[before], self.sensor_time_s(time_s), self.epoch_s
-        )
+        values = interpolate(time_s, self.time_s, self.values)
+        return ArmState(time_s, values, self.world_from_gyro[before], self.epoch_s)
 
 
 def rotations(rotvec: Array) -> Array:

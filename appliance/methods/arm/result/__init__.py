@@ -1,4 +1,4 @@
-"""From the fitted trajectory to the result: its `angles`, `reaches`, `measures` and `uncertainty`."""
+"""From the fitted trajectory to the result: its `angles`, `measures` and `uncertainty`."""
 
 import math
 from dataclasses import replace
@@ -15,8 +15,7 @@ from appliance.methods.arm.guide import GuidedStart
 from appliance.methods.arm.model import state as x
 from appliance.methods.arm.parameters import USELESS_SD_M
 from appliance.methods.arm.result.angles import ANGLE_NAMES, ArmAngles
-from appliance.methods.arm.result.measures import angle_measures, fit_measures, headline_of
-from appliance.methods.arm.result.reaches import count_reaches
+from appliance.methods.arm.result.measures import angle_measures, count_reaches, fit_measures, headline_of
 from appliance.methods.arm.result.uncertainty import TRUNK, ArmUncertainty
 from appliance.methods.arm.settings import ArmSettings
 from appliance.methods.arm.setup import POINT_NAMES, ArmSetup

@@ -4,16 +4,19 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from appliance.clinical.repetitions import RepetitionCounter
 from appliance.methods.arm import SPEC
 from appliance.methods.arm.fit.recording import ArmTrajectory
 from appliance.methods.arm.fit.smoother import ArmFit
 from appliance.methods.arm.model import state as x
-from appliance.methods.arm.parameters import MOVED_DEG
+from appliance.methods.arm.parameters import MOVED_DEG, SHORTEST_REACH_M
 from appliance.methods.arm.result.angles import ANGLE_NAMES
 from appliance.methods.arm.result.uncertainty import ArmUncertainty
 from appliance.methods.result import Measure
 from appliance.samples import Array
 
+# Choices.
+_AT_HOME_M, _PLACES_TRIED = 0.03, 200
 _LEAST_ANGLE_SHARE = 0.5
 """An angle known for less of the exercise than this has no summary."""
 
@@ -36,6 +39,19 @@ def fit_measures(path: ArmTrajectory, first: ArmFit) -> Iterator[tuple[str, Meas
     yield "clock_offset", Measure(1000 * float(found[x.CLOCK]), "ms", 1000 * float(sd[x.CLOCK]))
     yield "clock_rate", Measure(1e6 * float(found[x.CLOCK_RATE]), "ppm", 1e6 * float(sd[x.CLOCK_RATE]))
     yield "band_seen", Measure(100 * float(path.band_seen[path.in_place].mean()), "%")
+
+
+def count_reaches(time_s: Array, wrist: Array) -> int:
+    """How often the (n, 3) wrist left the place where it spent most time, and came back.
+
+    Reaches to different targets share no one angle in which to count them.
+    """
+    places = wrist[:: 1 + len(wrist) // _PLACES_TRIED]
+    home = max(places, key=lambda place: (np.linalg.norm(wrist - place, axis=1) < _AT_HOME_M).sum())
+    counter = RepetitionCounter(SHORTEST_REACH_M)
+    for row in zip(time_s.tolist(), np.linalg.norm(wrist - home, axis=1).tolist(), strict=True):
+        counter.update(*row)
+    return counter.count
 
 
 def headline_of(measures: Mapping[str, Measure], left: bool) -> str:

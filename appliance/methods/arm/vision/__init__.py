@@ -1,1 +1,1 @@
-"""The `detector` finds the `band`'s colour and the pose network's `landmarks`, and `frames` logs them."""
+"""The `detector` finds the `band`'s colour and the pose network's `landmarks`."""

@@ -1,10 +1,12 @@
-"""Each frame's landmarks and blobs. Blobs are linked into tracks, and one of them is taken for the band."""
+"""Each frame's landmarks and blobs, and what the live estimator made of it. Blobs are linked into tracks."""
 
 import math
 
 import numpy as np
 
 from appliance.geometry.camera import Camera
+from appliance.methods.arm.model import state as x
+from appliance.methods.arm.model.state import ArmState
 from appliance.methods.arm.parameters import LONGEST_BLINK_S
 from appliance.methods.arm.table import GrowingTable
 from appliance.methods.arm.vision.band import AREA, BLOB_COLUMNS, PIXEL
@@ -26,6 +28,7 @@ class ArmFrameLog:
         self._camera = camera
         self._times, self._band = GrowingTable(1), GrowingTable(len(NO_BLOB))
         self._landmarks = GrowingTable(len(NO_LANDMARKS))
+        self._states = GrowingTable(x.SIZE + 9, np.float32)
         self.blobs: list[Array] = []
         """For each frame, (blobs, 10)."""
         self._open: dict[int, tuple[float, complex, float, complex]] = {}
@@ -41,7 +44,7 @@ class ArmFrameLog:
 
     @property
     def band(self) -> Array:
-        """(frames, 10) the band's blob, or NaN. The estimator writes its choices here."""
+        """(frames, 10) the band's blob, or NaN."""
         return self._band.values
 
     @property
@@ -55,7 +58,24 @@ class ArmFrameLog:
         plane = self._camera.normalise(blobs[:, PIXEL])
         self.blobs.append(np.column_stack([blobs, plane, self._link(time_s, blobs)]))
         self._times.append(time_s)
-        self._band.append(NO_BLOB)
+        self._band.append(np.nan)
+        self._states.append(np.nan)
+
+    def remember(self, frames: slice, band: Array, state: ArmState) -> None:
+        """Keep the estimator's choice of blobs and its state. Each frame is its own epoch."""
+        self.band[frames], rows = band, self._states.values[frames]
+        rows[:, : x.SIZE], rows[:, x.SIZE :] = state.values, state.world_from_gyro.reshape(-1, 9)
+        rows[:, x.CLOCK] = state.sensor_s - state.time_s
+
+    def remembered(self, frames: slice) -> ArmState | None:
+        """The state at those of the frames that have one, with the last constants."""
+        known = np.isfinite(self._states.values[frames]).all(axis=1)
+        if not known.any():
+            return None
+        rows, time_s = self._states.values[frames][known].astype(float), self.time_s[frames]
+        rows[:, x.MOVING : x.SIZE] = rows[-1, x.MOVING : x.SIZE]
+        rows[:, x.CLOCK] -= rows[0, x.CLOCK_RATE] * (time_s[known][-1] - time_s[0])
+        return ArmState(time_s[known], rows[:, : x.SIZE], rows[:, x.SIZE :].reshape(-1, 3, 3), time_s[0])
 
     def between(self, start_s: float, end_s: float) -> slice:
         """The frames from `start_s` to `end_s`, both included."""
@@ -78,18 +98,6 @@ class ArmFrameLog:
             tracks.append(np.tile(NO_BLOB, (frames.stop - frames.start, 1)))
             tracks[-1][frame[own]] = blobs[own]
         return tracks
-
-    def whole_tracks(self, frames: slice) -> Array:
-        """(frames, 10) the band, with gaps filled from the tracks that were mostly taken for it."""
-        band = self.band[frames].copy()
-        blobs, frame = self.flat(frames)
-        chosen = band[frame, TRACK]
-        for number in np.unique(chosen[np.isfinite(chosen)]):
-            own = blobs[:, TRACK] == number
-            if (chosen[own] == number).sum() > np.isfinite(chosen[own]).sum() / 2:
-                gaps = own & np.isnan(chosen)
-                band[frame[gaps]] = blobs[gaps]
-        return band
 
     def _link(self, time_s: float, blobs: Array) -> list[int]:
         """Each blob's track. Nearest pairs go first, so a still decoy keeps its own as the band passes."""
