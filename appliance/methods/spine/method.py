@@ -15,6 +15,7 @@ from appliance.methods.spine.checks.tape import framing
 from appliance.methods.spine.model.cameras import CameraArray, Moment, crowded
 from appliance.methods.spine.model.lattice import TapePattern, whole_tape
 from appliance.methods.spine.model.paths import hole_sd
+from appliance.methods.spine.model.ribbon import ribbon_maps
 from appliance.methods.spine.result import build_result, live_estimate
 from appliance.methods.spine.settings import SpineSettings
 from appliance.methods.spine.tracking.final import final_paths, final_uncertainty
@@ -77,10 +78,14 @@ class SpineMethod(Method):
         if not match or not tracker.track:
             return [hint and hint._replace(agrees=False) for hint in self._hints]
         state, usual = tracker.track.state, next(iter(self._contrasts.values()), np.zeros(3))
+        around = ribbon_maps(state.lattice).outlines[0 if tracker.is_whole else 1]
+        outline, velocity = around @ state.points, around @ state.velocity
         stamps_s = (state.time_s + self._follower.clocks.delays_at(state.time_s)).tolist()
         return [
             TapeHint(
                 state,
+                outline,
+                velocity,
                 stamps_s[index],
                 self._contrasts.get(index, usual),
                 not camera.strikes and match.counts[index].explained >= p.FEWEST_HOLES,

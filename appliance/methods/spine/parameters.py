@@ -7,16 +7,15 @@ A group's comment gives its source. "Tuned" means chosen on the simulator, and n
 NOISE_PX = 0.28
 
 # The process noise. Guesses from how fast a person bends, tuned.
-ACCELERATION_M_S2, JOLT_M, LEVER_M = 2.0, 0.0015, 0.2
-BENDING = ((8.0, 0.030), (2.5, 0.005))  # Correlation lengths in rows, and unforeseen speeds in m/s.
-TWISTING = (5.0, 0.008)
-CREEP_M_S = 0.002
+ACCELERATION_M_S2, JOLT_M = 2.8, 0.002
+SWAY_ROWS, BENDING_ROWS = 14.0, 2.5  # Correlation lengths.
+BENDING_M_S, TWISTING_M_S, CREEP_M_S = 0.005, 0.008, 0.002  # Speeds that the velocity does not foresee.
 VELOCITY_GAIN = 0.7  # At 1, the tape is lost in one simulated clinic of fifteen.
 
 # How well a hole must be known, as the root of its covariance's trace. From the pattern: a hole is
 # mistaken for its neighbour at half a dot pitch, 8 mm.
 FOUND_SD_M, TRUSTED_SD_M, REPORTED_SD_M = 0.0012, 0.003, 0.005
-RELIEF_SD_M = 0.002  # How far a hole lies off the smooth strip. Measured on the simulator.
+RELIEF_SD_M = 0.00175  # How far a hole lies off the smooth strip. Measured on the simulator.
 
 # Association. From the pattern, tuned.
 GRAZING, SQUARELY = 0.2, 0.4  # Cosines of the view: a hole shows at all, and shows clearly.
@@ -63,7 +62,7 @@ SMOOTHING_S = 0.135  # Half the final window. It changes a swing of 50 mm at 1 H
 PITCH_SD, PITCH_TOLERANCE = 0.01, 0.04
 
 # Uncertainty. Measured on the simulator.
-UNFLANKED = 2.5  # Past the last row that two cameras see, errors add up in one direction.
+UNFLANKED = 2.5  # Past the last hole that two cameras see, errors of the velocity add up in one direction.
 USUAL_OFFSET_M = 0.003  # Of two soundly calibrated cameras. It stands in until a second has been seen.
 NOISE_LASTS_S = 0.4
 UNSEEN_NOISE = 0.35  # The share of the noise that all cameras agree on, so that no residual shows it.

@@ -6,7 +6,7 @@
 
 s is what the error of that camera's pose amounts to at the tape. It is estimated afresh at each moment.
 
-Q is a rigid movement plus changes of shape that are smooth along the tape, so a hidden hole moves with
+Q holds movements that are smooth along the tape, so a hidden hole moves with
 the neighbours that are seen. A hole's rays are first combined into one measurement of its position, so
 H = I, and R has 3 by 3 blocks. The update solves with the Cholesky factor of S = P + R. It takes 0.3 ms
 for 47 holes, where `kalman.update` takes 0.6 ms and `kalman.update_information` 1.1 ms.
@@ -21,8 +21,8 @@ from scipy.linalg import blas
 
 from appliance.estimation.cholesky import cholesky, solve_spd
 from appliance.methods.spine import parameters as p
-from appliance.methods.spine.model.lattice import Lattice
-from appliance.methods.spine.model.ribbon import fit_ribbon, ribbon_maps
+from appliance.methods.spine.model.lattice import Lattice, at_the_ends
+from appliance.methods.spine.model.ribbon import fit_ribbon, ribbon_maps, ribbon_variance
 from appliance.samples import Array
 
 _IDENTITY = np.eye(3)
@@ -95,7 +95,9 @@ class TapeState:
         cls, lattice: Lattice, time_s: float, points: Array, sd: Array, velocity: Array
     ) -> "TapeState":
         """With independent holes. Each is taken from the tape's shape, if that is surer than its own `sd`."""
-        shape, shape_sd = _shape(lattice, points, sd)
+        vague, shape_sd = ~(sd[:, None] < p.TRUSTED_SD_M), _shape_sd(lattice, sd)
+        straight, curved = (fit_ribbon(lattice, np.where(vague, np.nan, points), order) for order in (2, 3))
+        shape = np.where(at_the_ends(vague.T).T, straight.holes(lattice), curved.holes(lattice))
         points, sd = np.where((sd < shape_sd)[:, None], points, shape), np.fmin(sd, shape_sd)
         return cls(lattice, time_s, points, velocity, np.diag(np.repeat(sd**2 / 3, 3)), sd)
 
@@ -114,9 +116,7 @@ class TapeState:
         """Predicted forwards or backwards to `time_s`, and corrected by what was measured there."""
         lattice, holes, step_s = self.lattice, self.lattice.size, time_s - self.time_s
         covariance, points = self.covariance.copy(), self.points_at(time_s)
-        arms = (points - points[holes // 2]) / p.LEVER_M
-        rigid = (p.JOLT_M + p.ACCELERATION_M_S2 * step_s**2) ** 2 * (1 + arms @ arms.T)
-        process_noise = rigid + step_s**2 * _shape_noise(lattice)
+        process_noise = _process_noise(lattice, round(abs(step_s), 3))  # Rounded for the cache.
         for axis in range(3):
             covariance[axis::3, axis::3] += process_noise
         (innovation, noise), innovation_covariance = measured.triangulated(), covariance.copy()
@@ -134,23 +134,25 @@ class TapeState:
             change = process_noise @ solve_spd(process_noise + np.diag(variance), step)
             velocity = ribbon_maps(lattice).holes @ (velocity + p.VELOCITY_GAIN / step_s * change)
         # A hole that has long been hidden is better placed by the tape's shape than by its own history.
-        if sd.max() > p.TRUSTED_SD_M and (sd > _DRIFT * _shape(lattice, points, sd)[1]).any():
+        if sd.max() > p.TRUSTED_SD_M and (sd > _DRIFT * _shape_sd(lattice, sd)).any():
             return self.restarted(lattice, time_s, points, sd, velocity)
         return TapeState(lattice, time_s, points, velocity, covariance, sd)
 
 
-def _shape(lattice: Lattice, points: Array, sd: Array) -> tuple[Array, Array]:
-    """The holes on the smooth strip through the trusted ones, and their standard deviations."""
-    ribbon = fit_ribbon(lattice, np.where(sd[:, None] < p.TRUSTED_SD_M, points, np.nan))
-    return ribbon.holes(lattice), p.RELIEF_SD_M * np.sqrt(1 + ribbon.variance)
+def _shape_sd(lattice: Lattice, sd: Array) -> Array:
+    """How well the trusted holes place each hole. Never well enough to be trusted in turn."""
+    variance = 1 + ribbon_variance(lattice, sd < p.TRUSTED_SD_M)
+    return np.maximum(p.RELIEF_SD_M * np.sqrt(variance), p.TRUSTED_SD_M)
 
 
-@lru_cache(maxsize=16)
-def _shape_noise(lattice: Lattice) -> Array:
-    """(holes, holes) the covariance of the unforeseen velocities, the same along each axis."""
+@lru_cache(maxsize=64)
+def _process_noise(lattice: Lattice, step_s: float) -> Array:
+    """(holes, holes) Q along each axis: the trunk's sway, bending, twisting, and each hole's own creep."""
 
-    def smooth(length: float, speed: float) -> Array:
-        return speed**2 * np.exp(-0.5 * ((lattice.row[:, None] - lattice.row) / length) ** 2)
+    def correlated(rows: float) -> Array:
+        return np.exp(-0.5 * ((lattice.row[:, None] - lattice.row) / rows) ** 2)
 
-    twisting = smooth(*p.TWISTING) * np.outer(lattice.left, lattice.left)
-    return sum((smooth(*scale) for scale in p.BENDING), twisting + p.CREEP_M_S**2 * np.eye(lattice.size))
+    sway = (p.JOLT_M + p.ACCELERATION_M_S2 * step_s**2) ** 2 * correlated(p.SWAY_ROWS)
+    bending = p.BENDING_M_S**2 * correlated(p.BENDING_ROWS)
+    twisting = p.TWISTING_M_S**2 * correlated(2 * p.BENDING_ROWS) * np.outer(lattice.left, lattice.left)
+    return sway + step_s**2 * (bending + twisting + p.CREEP_M_S**2 * np.eye(lattice.size))

@@ -79,11 +79,6 @@ class Lattice:
         weights = self.neighbourhood[:, known := np.isfinite(values[:, 0])]
         return weights @ values[known] / weights.sum(axis=1, keepdims=True)
 
-    def between(self, known: Flags) -> Flags:
-        """(holes,) whether each lies within the rows that hold a known one."""
-        rows = self.row[known]
-        return (self.row >= rows.min(initial=self.rows)) & (self.row <= rows.max(initial=-1))
-
     def reaches_past(self, other: "Lattice") -> bool:
         """A row of three above the top row of two does not count."""
         return self.last > other.last or self.first + self.first % 2 < other.first
@@ -116,3 +111,8 @@ def whole_tape(rows: int) -> Lattice:
 
 def _first_hole(row: int) -> int:
     return 5 * (row // 2) + 2 * (row % 2)
+
+
+def at_the_ends(holes: Flags) -> Flags:
+    """Those of these (..., holes) or rows that run unbroken from the tape's top, or from its bottom."""
+    return np.logical_and.accumulate(holes, -1) | np.logical_and.accumulate(holes[..., ::-1], -1)[..., ::-1]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from appliance.methods.spine import parameters as p
-from appliance.methods.spine.model.lattice import Indices, Lattice, whole_tape
+from appliance.methods.spine.model.lattice import Indices, Lattice, at_the_ends, whole_tape
 from appliance.samples import Array
 
 Compact = NDArray[Any]
@@ -44,16 +44,15 @@ class HolePaths:
 
 def without_vague_ends(points: Array, sd_m: Array) -> Array:
     """Of (times, holes, 3) points. An end sets the angles, so it must be known better than the rest."""
-    vague = ~(sd_m < p.TRUSTED_SD_M)
-    loose = np.logical_and.accumulate(vague, 1) | np.logical_and.accumulate(vague[:, ::-1], 1)[:, ::-1]
-    return np.where(loose[..., None], np.nan, points)
+    return np.where(at_the_ends(~(sd_m < p.TRUSTED_SD_M))[..., None], np.nan, points)
 
 
 def hole_sd(lattice: Lattice, filter_sd: Array, views: Indices) -> Array:
     """(holes,) the filter's, but wider past the last rows that two cameras see."""
     if views[0] >= 2 and views[-1] >= 2:
         return filter_sd
-    return filter_sd * np.where(lattice.between(views >= 2), 1, p.UNFLANKED)
+    unflanked = at_the_ends(np.bincount(lattice.row, views >= 2) == 0)[lattice.row]
+    return filter_sd * np.where(unflanked, p.UNFLANKED, 1)
 
 
 def dot_pitch_mm(lattice: Lattice, points: Array) -> float:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from appliance.geometry.rotations import skew, unit
-from appliance.methods.spine.model.lattice import Lattice
+from appliance.methods.spine.model.lattice import Flags, Lattice
 from appliance.samples import Array
 
 _SKEW = skew(np.eye(3)).reshape(3, 9)
@@ -19,8 +19,6 @@ class Ribbon:
     """(..., rows, 3)."""
     leftwards: Array
     """(..., rows, 3), one dot pitch long."""
-    variance: Array
-    """(holes,) of each hole's place on the strip, in units of a known hole's variance."""
 
     def holes(self, lattice: Lattice) -> Array:
         return self.centres[..., lattice.row, :] + lattice.left[:, None] * self.leftwards[..., lattice.row, :]
@@ -43,9 +41,13 @@ def fit_ribbon(lattice: Lattice, points: Array, order: int = 2, stiffness: float
     missing, and 3 keeps the curvature up to the ends.
     """
     known = np.isfinite(points[..., 0]).reshape(-1, lattice.size).all(axis=0)
-    gain, variance = _smoother(lattice, known.tobytes(), order, stiffness)
-    fitted = gain @ points.compress(known, -2)
-    return Ribbon(fitted[..., : lattice.rows, :], fitted[..., lattice.rows :, :], variance)
+    fitted = _smoother(lattice, known.tobytes(), order, stiffness)[0] @ points.compress(known, -2)
+    return Ribbon(fitted[..., : lattice.rows, :], fitted[..., lattice.rows :, :])
+
+
+def ribbon_variance(lattice: Lattice, known: Flags) -> Array:
+    """(holes,) of each hole's place on the strip through the known ones, in units of a known one's."""
+    return _smoother(lattice, known.tobytes(), 2, 1.0)[1]
 
 
 class RibbonMaps(NamedTuple):
@@ -59,14 +61,14 @@ class RibbonMaps(NamedTuple):
     beyond: Array
     """(4, holes): the middles of the two rows that would follow each end."""
     outlines: Array
-    """(2, 12, holes): five places along each edge, and one past each end, by two rows or by five."""
+    """(2, 12, holes): five places along each edge from the middle, and one past each end by 2 or 5 rows."""
 
 
 @lru_cache(maxsize=16)
 def ribbon_maps(lattice: Lattice) -> RibbonMaps:
     ribbon, past = fit_ribbon(lattice, np.eye(lattice.size)), np.array([1.0, 2.0, 5.0])
     beyond = np.stack([ribbon.beyond(end, past, 0 * past) for end in (0, -1)], axis=1)
-    some = np.linspace(0, lattice.rows - 1, 5).astype(int)
+    some = np.linspace(0, lattice.rows - 1, 5)[[2, 0, 1, 3, 4]].astype(int)
     edges = [ribbon.centres[some] + side * ribbon.leftwards[some] for side in (1, -1)]
     return RibbonMaps(
         ribbon.holes(lattice),

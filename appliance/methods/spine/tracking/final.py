@@ -9,7 +9,7 @@ from appliance.estimation.smoothers import smooth_locally
 from appliance.geometry.camera_clocks import CameraClocks
 from appliance.methods.spine import parameters as p
 from appliance.methods.spine.model.cameras import CameraArray
-from appliance.methods.spine.model.lattice import Lattice
+from appliance.methods.spine.model.lattice import Lattice, at_the_ends
 from appliance.methods.spine.model.paths import Compact, HolePaths
 from appliance.methods.spine.model.ribbon import fit_ribbon, ribbon_maps
 from appliance.methods.spine.model.uncertainty import CameraUncertainty
@@ -47,7 +47,7 @@ def _refined(lattice: Lattice, time_s: Array, points: Compact, sd: Compact, view
     if tracked.sum() >= 5:
         points[tracked] = _smoothed(lattice, time_s[tracked], points[tracked].astype(float), sd[tracked])
     # A hole that is never seen, as under a strap, has no history. The others' shape places it afresh.
-    covered, whole = ~is_seen & lattice.between(is_seen), np.isfinite(sd).all(axis=1)
+    covered, whole = ~is_seen & ~at_the_ends(~is_seen), np.isfinite(sd).all(axis=1)
     if covered.any() and whole.any():
         shape = fit_ribbon(lattice, np.where(is_seen[:, None], points[whole], np.nan), 3).holes(lattice)
         points[whole] = np.where(covered[:, None], shape, points[whole])

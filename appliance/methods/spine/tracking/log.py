@@ -22,7 +22,8 @@ class BlobLog:
         self._bytes = bytearray()
 
     def add(self, frame: BlobFrame) -> None:
-        blobs = np.rint(frame.blobs / self._steps[frame.camera]).clip(-(2**15), 2**15 - 1).astype(np.int16)
+        steps = np.rint(frame.blobs / self._steps[frame.camera])
+        blobs = np.minimum(np.maximum(steps, -(2.0**15)), 2.0**15 - 1).astype(np.int16)
         header = _HEADER.pack(frame.camera, frame.stamp_s, frame.searched, blobs.size, frame.ends.size)
         self._bytes += header + blobs.tobytes() + frame.ends.tobytes()
 

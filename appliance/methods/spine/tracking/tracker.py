@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -147,7 +148,7 @@ class TapeTracker:
 
     def _look_back(self, track: TapeTrack) -> None:
         """Filter backwards for as long as that knows some hole far better, as when one comes into view."""
-        state = track.state
+        state = replace(track.state, velocity=0 * track.state.velocity)  # It was learnt from the other side.
         for moment, forward in reversed(self._recent):
             if state.time_s - moment.time_s > p.LONGEST_GAP_S:
                 break

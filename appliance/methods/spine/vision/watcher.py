@@ -11,15 +11,15 @@ from appliance.methods.spine import parameters as p
 from appliance.methods.spine.model.cameras import crowded
 from appliance.methods.spine.model.filter import TapeState
 from appliance.methods.spine.model.lattice import TapePattern
-from appliance.methods.spine.model.ribbon import fit_ribbon, ribbon_maps
+from appliance.methods.spine.model.ribbon import fit_ribbon
 from appliance.methods.spine.vision.ends import end_votes
 from appliance.methods.spine.vision.holes import Image
-from appliance.methods.spine.vision.region import holes_near
+from appliance.methods.spine.vision.region import RoughCamera, holes_near
 from appliance.methods.spine.vision.whole_image import TapeDetector, find_tape
 from appliance.samples import Array
 
-_SLACK_M, _SLACK_M_S = 0.012, 0.2
-"""How far from its prediction the tape may be: when in doubt, and for each second since. Guesses."""
+_SLACK_M_S = 0.2
+"""How far from its prediction the tape may be, for each second since. A guess."""
 _FIRST_REACH_M = np.array([0.35, 0.5])
 """Sideways and upwards, from where a camera was aimed by eye. A guess."""
 
@@ -28,6 +28,9 @@ class TapeHint(NamedTuple):
     """What the tracker tells one watcher. It is replaced whole and never changed, so it needs no lock."""
 
     state: TapeState
+    outline: Array
+    """(points, 3) around the holes. A tape that is not whole is looked at further past its ends."""
+    outline_velocity: Array
     stamp_s: float
     """The state's time, on this camera's clock."""
     contrast: Array
@@ -46,7 +49,7 @@ class TapeWatcher:
 
     def __init__(self, camera: Camera, pattern: TapePattern, detector: TapeDetector, range_m: float) -> None:
         self._camera, self._pattern, self._detector = camera, pattern, detector
-        self._usual_px_per_m = camera.focal_px / range_m
+        self._rough, self._usual_px_per_m = RoughCamera(camera), camera.focal_px / range_m
         self._last = -math.inf, np.empty((0, 3)), np.zeros(3), self._usual_px_per_m
         """The last frame's stamp, holes, contrast and scale."""
         self._searches, self._searched_s, self._checked_s = 0, -math.inf, -math.inf
@@ -56,7 +59,11 @@ class TapeWatcher:
         step_s = stamp_s - hint.stamp_s if hint else math.inf
         is_tracked, (last_s, last_holes, contrast, px_per_m) = step_s <= 2 * p.LONGEST_GAP_S, self._last
         is_sure = hint and hint.agrees and hint.is_whole and step_s < p.LONGEST_GAP_S
-        own = () if is_sure or stamp_s - last_s >= p.LONGEST_GAP_S else crowded(last_holes, self._pattern)
+        own = (
+            np.empty((0, 2))
+            if is_sure or stamp_s - last_s >= p.LONGEST_GAP_S
+            else crowded(last_holes, self._pattern)
+        )
         follows_own = len(own) >= p.ENOUGH_BLOBS
         if hint and (is_tracked or (hint.agrees and follows_own)):
             self._searches = 0
@@ -72,16 +79,16 @@ class TapeWatcher:
             values["contrast"] = contrast.round(2)
             self._searches, self._searched_s = self._searches + 1, stamp_s
         elif follows_own or is_tracked:
-            pixels = np.asarray(own)
-            margin_m = self._pattern.dot + _SLACK_M * (not is_sure) + self._pattern.row_pitch * follows_own
+            pixels = own
+            margin_m = self._pattern.dot * (1 if is_sure else 2) + self._pattern.row_pitch * follows_own
             if hint and is_tracked:
-                points = hint.state.points_at(hint.state.time_s + step_s)
-                expected, px_per_m = self._outline(hint, points)
+                expected, depth_m = self._rough.project(hint.outline + step_s * hint.outline_velocity)
+                px_per_m = self._camera.focal_px / max(depth_m, p.RANGE_M[0])
                 pixels = np.concatenate([expected, pixels]) if follows_own else expected
                 contrast = contrast if follows_own else hint.contrast
                 margin_m += abs(step_s) * _SLACK_M_S * (1 if hint.is_whole else 3)
                 if not hint.is_whole:
-                    ribbon = fit_ribbon(hint.state.lattice, points)
+                    ribbon = fit_ribbon(hint.state.lattice, hint.state.points_at(hint.state.time_s + step_s))
                     values["ends"], values["ends_at"] = end_votes(image, self._camera, ribbon)
             holes = holes_near(image, pixels, margin_m * px_per_m, contrast, self._pattern.dot * px_per_m)
         else:
@@ -91,14 +98,6 @@ class TapeWatcher:
             around = crowded(holes, self._pattern)
             values[PICTURE], self._checked_s = picture_statistics(image, around), stamp_s
         return values
-
-    def _outline(self, hint: TapeHint, points: Array) -> tuple[Array, float]:
-        """Pixels around the holes, and the scale. A tape that is not whole is looked at further along."""
-        outline = ribbon_maps(hint.state.lattice).outlines[0 if hint.is_whole else 1] @ points
-        local = self._camera.to_camera(outline)
-        depth = np.maximum(local[:, 2:], p.RANGE_M[0])
-        pixels = np.minimum(np.maximum(self._camera.distort(local[:, :2] / depth), 0), self._camera.size)
-        return pixels, self._camera.focal_px / float(depth[2, 0])
 
     def _search(self, image: Image, px_per_m: float) -> tuple[Array, Array]:
         """The holes and their contrast. The very first search keeps to the middle, where the cameras aim."""
