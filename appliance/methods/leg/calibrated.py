@@ -8,13 +8,12 @@ import numpy as np
 from appliance.geometry.rotations import angle_between, matrix_from_rotvec
 from appliance.methods.leg import parameters as p
 from appliance.methods.leg.checks import knee, sensors
-from appliance.methods.leg.model.anatomy import LANDMARKS, Anatomy
-from appliance.methods.leg.model.angles import ANGLES, joint_angles_deg
-from appliance.methods.leg.model.clock import find_clock
-from appliance.methods.leg.model.knee_axis import RunningAxes, corrections, fit_axes, hinge_error
+from appliance.methods.leg.model.anatomy import Anatomy
+from appliance.methods.leg.model.angles import joint_angles_deg
+from appliance.methods.leg.model.knee_axis import KneeAxes, corrections, hinge_error
 from appliance.methods.leg.model.motion import MotionTrack
 from appliance.methods.leg.model.mounting import KneeZero
-from appliance.methods.leg.result import LegMotion
+from appliance.methods.leg.result import LegMotion, leg_estimate
 from appliance.methods.leg.sensor_log import SensorLog
 from appliance.methods.leg.settings import LegSettings
 from appliance.methods.result import Estimate, Notice
@@ -26,42 +25,29 @@ class CalibratedLeg:
 
     def __init__(self, logs: Mapping[str, SensorLog], settings: LegSettings, anatomy: Anatomy) -> None:
         self._logs, self._settings, self._anatomy = logs, settings, anatomy
-        self._running = RunningAxes(anatomy, as_paper=settings.correction == "paper")
+        self._running = KneeAxes(anatomy.axes, settings)
         self._segment_from_bones = corrections(None, anatomy, settings)
         self._start: Array | None = None
         self._loose = False
 
     def estimate(self, time_s: float) -> Estimate:
-        seen = {role: log.turned(time_s) for role, log in self._logs.items()}
-        if seen["thigh"] is None or seen["shank"] is None:
+        seen = {role: log.orientation(time_s) for role, log in self._logs.items() if log.knows(time_s)}
+        if not {"thigh", "shank"} <= seen.keys():
             return Estimate(time_s, quality="failed", prompt="sensor_lost")
         segments = np.array([seen["thigh"], seen["shank"]])
         if self._start is None:
             self._start = segments
         thigh_from_shank = segments[0].T @ segments[1]
-        if (axes := self._running.update(time_s, thigh_from_shank)) is not None:
-            self._segment_from_bones = self._correct_by(axes, self._start)
-            self._loose = bool(hinge_error(axes, thigh_from_shank) > p.NO_HINGE_RAD)
-        pelvis = seen.get("pelvis")
-        angles, points = self._pose(
-            segments, self._start[0] if pelvis is None else pelvis, self._segment_from_bones
-        )
-        possible = p.KNEE_LIMITS_DEG[0] < angles[-1] < p.KNEE_LIMITS_DEG[1] and not self._loose
+        if self._running.update(time_s, thigh_from_shank):
+            self._segment_from_bones = self._correct_by(self._running.axes, self._start)
+            self._loose = bool(hinge_error(self._running.axes, thigh_from_shank) > p.NO_HINGE_RAD)
+        angles, points = self._pose(segments, seen.get("pelvis", self._start[0]), self._segment_from_bones)
         settled = math.degrees(self._running.turned_rad) >= 2 * p.FAIR_BEND_DEG
-        return Estimate(
-            time_s,
-            dict(zip(LANDMARKS, points, strict=True)),
-            dict(zip(ANGLES, angles.tolist(), strict=True)),
-            "good" if settled and possible else "check",
-            prompt="bend",
-            extra={"knee_axis_known": settled},
-        )
+        return leg_estimate(time_s, angles, points, settled and not self._loose, axis_known=settled)
 
-    def finish(self, tracks: Mapping[str, MotionTrack], unsynchronised: bool) -> LegMotion:
-        time_s = tracks["thigh"].attitudes.time_s
-        clock = find_clock(tracks["thigh"], tracks["shank"], unsynchronised)
-        shank = clock.applied_to(tracks["shank"])
-        segments = np.stack([track.orientations(time_s) for track in (tracks["thigh"], shank)], axis=1)
+    def finish(self, tracks: Mapping[str, MotionTrack]) -> LegMotion:
+        time_s = tracks["thigh"].time_s
+        segments = np.stack([tracks[role].orientations(time_s) for role in ("thigh", "shank")], axis=1)
         start = segments[sensors.require_together(time_s, segments).argmax()]
         notices = list(sensors.check_sensors(time_s, segments))
         axes = self._final_axes(time_s, segments, notices)
@@ -73,7 +59,7 @@ class CalibratedLeg:
         elif axes is not None:
             notices += knee.check_vendor_zero(angle_between(axes, self._anatomy.axes), angles[:, -1])
         notices += knee.check_hip(angles[:, 2])
-        return LegMotion(time_s, angles, points, zero, axes, {"shank": clock}, "pelvis" in tracks, notices)
+        return LegMotion(time_s, angles, points, zero, axes, "pelvis" in tracks, notices)
 
     def _pose(self, segments: Array, pelvis: Array, segment_from_bones: Array) -> tuple[Array, Array]:
         bones = segments @ segment_from_bones
@@ -94,7 +80,7 @@ class CalibratedLeg:
         flexion_deg = joint_angles_deg(thigh_from_shank, thigh_from_shank, is_left=False)[:, -1]
         if knee.bend_deg(flexion_deg) < p.LEAST_BEND_DEG:
             return None
-        axes = fit_axes(time_s, thigh_from_shank, as_paper=self._settings.correction == "paper")
+        axes = KneeAxes(self._anatomy.axes, self._settings).over(time_s, thigh_from_shank)
         if axes is None:
             message = "The knee moved too slowly to show its axis. Bend it more briskly."
             notices.append(Notice("knee_too_slow", message))

@@ -2,12 +2,16 @@
 
 import math
 
+import numpy as np
+
 from appliance.errors import NotMeasurableError
+from appliance.estimation.losses import rms
 from appliance.methods.base import Method, Setup
 from appliance.methods.leg.calibrated import CalibratedLeg
 from appliance.methods.leg.checks.knee import check_knee_angle
-from appliance.methods.leg.checks.sensors import check_frozen, check_samples
+from appliance.methods.leg.checks.sensors import check_clocks, check_frozen, check_samples
 from appliance.methods.leg.model.anatomy import build_anatomy
+from appliance.methods.leg.model.clock import find_clock
 from appliance.methods.leg.model.motion import MotionTrack
 from appliance.methods.leg.parameters.population import POPULATIONS, Population
 from appliance.methods.leg.result import leg_result
@@ -23,7 +27,7 @@ class LegMethod(Method):
     def __init__(self, setup: Setup[LegSettings], people: Population | None = None) -> None:
         self._unsynchronised = bool(setup.unsynchronised)
         self._anatomy = build_anatomy(setup.subject, setup.settings, people or POPULATIONS[setup.subject.sex])
-        calibrated = setup.settings.orientations == "segment"
+        self._calibrated = calibrated = setup.settings.orientations == "segment"
         roles = ("thigh", "shank", "pelvis") if "pelvis" in setup.inputs else ("thigh", "shank")
         self._logs = {role: SensorLog(role, calibrated) for role in roles}
         self._leg = (CalibratedLeg if calibrated else StrappedLeg)(self._logs, setup.settings, self._anatomy)
@@ -42,25 +46,34 @@ class LegMethod(Method):
 
     def finish(self) -> Result:
         notices = list(self._anatomy.notices)
-        leg = self._leg.finish(self._tracks(notices), self._unsynchronised)
+        tracks = self._tracks(notices)
+        thigh, clocks = tracks["thigh"], {}
+        for role, track in list(tracks.items())[1:]:
+            # The hip is no hinge, so the pelvis's clock needs accelerometers.
+            if role == "shank" or (track.has_accelerations and thigh.has_accelerations):
+                clocks[role] = find_clock(thigh, track, self._unsynchronised, one_north=self._calibrated)
+                tracks[role] = clocks[role].applied_to(track)
+        leg = self._leg.finish(tracks)
         notices += check_knee_angle(leg.angles_deg[:, -1])
         if "pelvis" in self._logs and not leg.has_pelvis:
             message = (
                 "The pelvis sensor gave nothing usable, so the hip's angles are those of the thigh alone."
             )
             notices.append(Notice("pelvis_not_used", message))
-        return leg_result(leg, self._anatomy, notices, self._unsynchronised)
+        hip_deg_s = rms(np.diff(leg.angles_deg[:, 0]) / np.diff(leg.time_s))
+        notices += [*leg.notices, *check_clocks(clocks, self._unsynchronised, hip_deg_s)]
+        return leg_result(leg, clocks, self._anatomy, notices)
 
     def _tracks(self, notices: list[Notice]) -> dict[str, MotionTrack]:
         """The leg can do without the pelvis's."""
-        tracks = {}
+        tracks, series = {}, {role: log.series() for role, log in self._logs.items()}
         for role, log in self._logs.items():
             try:
-                notices += check_samples(role, log.heard, series := log.series())
-                tracks[role] = MotionTrack(smooth_orientation(series))
+                notices += check_samples(role, log.heard, series[role])
+                tracks[role] = MotionTrack(smooth_orientation(series[role]))
             except NotMeasurableError:
                 if role != "pelvis":
                     raise
         for role, other in (("thigh", "shank"), ("shank", "thigh")):
-            notices += check_frozen(role, self._logs[role].series(), tracks[other].attitudes)
+            notices += check_frozen(role, series[role], tracks[other].attitudes)
         return tracks

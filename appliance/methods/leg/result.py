@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from appliance.clinical import gait
-from appliance.estimation.losses import rms
 from appliance.methods.leg import parameters as p
-from appliance.methods.leg.checks import PLACES
 from appliance.methods.leg.model.anatomy import LANDMARKS, Anatomy
 from appliance.methods.leg.model.angles import ANGLES
 from appliance.methods.leg.model.clock import SensorClock
 from appliance.methods.leg.model.mounting import KneeZero
-from appliance.methods.result import Curve, Measure, Notice, Points, Result, Table
+from appliance.methods.result import Curve, Estimate, Measure, Notice, Points, Result, Table
 from appliance.samples import Array
 
 _MODEL_VERSION = "wang-2023-refit-2"
@@ -29,10 +27,7 @@ _NOT_MEASURED = {
 class Walk:
     strides: Sequence[gait.Stride]
     turns: Sequence[gait.Turn]
-
-    @property
-    def usual_stride_s(self) -> float:
-        return float(np.median([stride.duration_s for stride in self.strides] or [1]))
+    stride_s: float
 
 
 @dataclass(frozen=True)
@@ -43,24 +38,45 @@ class LegMotion:
     landmarks_m: Array
     zero: KneeZero
     axes: Array | None
-    clocks: Mapping[str, SensorClock]
     has_pelvis: bool
     notices: Sequence[Notice]
     z_up: bool = False
     walk: Walk | None = None
     heading_drift_deg: float | None = None
     activity: str | None = None
+    exercise_from_s: float | None = None
     pelvis_sd_deg: float = 0.0
     """What the hip's flexion may be out by where the movement hides which way the pelvis's sensor faces."""
 
 
-def leg_result(leg: LegMotion, anatomy: Anatomy, notices: Sequence[Notice], unsynchronised: bool) -> Result:
+def leg_estimate(
+    time_s: float,
+    angles_deg: Array,
+    landmarks_m: Array,
+    sound: bool,
+    prompt: str | None = None,
+    axis_known: bool = True,
+    earlier: tuple[Estimate, ...] = (),
+) -> Estimate:
+    return Estimate(
+        time_s,
+        dict(zip(LANDMARKS, landmarks_m, strict=True)),
+        dict(zip(ANGLES, angles_deg.tolist(), strict=True)),
+        "good" if sound and p.KNEE_LIMITS_DEG[0] < angles_deg[-1] < p.KNEE_LIMITS_DEG[1] else "check",
+        prompt=prompt or "bend",
+        extra={"knee_axis_known": axis_known},
+        earlier=earlier,
+    )
+
+
+def leg_result(
+    leg: LegMotion, clocks: Mapping[str, SensorClock], anatomy: Anatomy, notices: list[Notice]
+) -> Result:
     angles = dict(zip(ANGLES, leg.angles_deg.T, strict=True))
-    gait_measures, curves = _gait(leg.walk, leg.time_s, angles) if leg.walk and leg.walk.strides else ({}, ())
-    measures = _angle_measures(leg, angles, anatomy) | gait_measures | dict(_clock_measures(leg.clocks))
+    gait_measures, curves = _gait(leg.walk, leg.time_s, angles["knee_flexion"]) if leg.walk else ({}, ())
+    measures = _angle_measures(leg, angles, anatomy) | gait_measures | dict(_clock_measures(clocks))
     if leg.heading_drift_deg is not None:
         measures["heading_drift"] = Measure(leg.heading_drift_deg, "deg")
-    notices = [*notices, *leg.notices, *_clock_notices(leg, unsynchronised)]
     if leg.zero in _NOT_MEASURED:
         notices.append(Notice("extension_not_measured", _NOT_MEASURED[leg.zero], needs_check=False))
     details: dict[str, Any] = {
@@ -69,8 +85,8 @@ def leg_result(leg: LegMotion, anatomy: Anatomy, notices: Sequence[Notice], unsy
         "hip_reference": "pelvis" if leg.has_pelvis else "vertical" if leg.activity else "start",
         "activity": leg.activity,
     }
-    if leg.walk and leg.walk.strides:
-        details["gait"] = {name: [asdict(one) for one in found] for name, found in vars(leg.walk).items()}
+    if leg.walk:
+        details["gait"] = {name: asdict(leg.walk)[name] for name in ("strides", "turns")}
     return Result(
         _headline(measures, leg.zero, "left" if anatomy.is_left else "right"),
         measures,
@@ -81,6 +97,9 @@ def leg_result(leg: LegMotion, anatomy: Anatomy, notices: Sequence[Notice], unsy
         details=details,
         versions={"model": _MODEL_VERSION},
         curves=curves,
+        # A walking knee also gives a little in each stance, which is no repetition.
+        wander_deg={"knee_flexion": np.ptp(curves[0].lines["Knee flexion"]) / 2} if curves else {},
+        exercise_from_s=leg.exercise_from_s,
     )
 
 
@@ -90,9 +109,8 @@ def _angle_measures(leg: LegMotion, angles: Mapping[str, Array], anatomy: Anatom
         {name: float(pick.reduce(values)) for name, values in angles.items()} for pick in (np.fmin, np.fmax)
     )
     ranges = {name: most[name] - least[name] for name in ANGLES}
-    zero_sd, known = p.ZERO_SD_DEG[leg.zero], leg.zero not in _NOT_MEASURED
     held_bent = leg.zero == "straightest" and leg.activity == "seated"
-    zero_sd = p.SEATED_ZERO_SD_DEG if held_bent else zero_sd
+    zero_sd, known = p.ZERO_SD_DEG["seated" if held_bent else leg.zero], leg.zero not in _NOT_MEASURED
     start_deg = angles["knee_flexion"][np.isfinite(angles["knee_flexion"])][0] if known else 0
 
     def knee(value: float, label: str) -> Measure:
@@ -111,17 +129,13 @@ def _angle_measures(leg: LegMotion, angles: Mapping[str, Array], anatomy: Anatom
         ),
         "knee_flexion_min": knee(least["knee_flexion"], "Knee, straightest" if known else ""),
         "hip_flexion_range": Measure(ranges["hip_flexion"], "deg", hip_sd, "Hip flexion, range of motion"),
-        **{
-            f"{name}_range": Measure(ranges[name], "deg", hip_sd)
-            for name in ("hip_adduction", "hip_rotation")
-        },
+        "hip_adduction_range": Measure(ranges["hip_adduction"], "deg", hip_sd),
+        "hip_rotation_range": Measure(ranges["hip_rotation"], "deg", hip_sd),
         "ankle_uncertainty": Measure(ankle_mm, "mm"),
     }
 
 
-def _gait(
-    walk: Walk, time_s: Array, angles: Mapping[str, Array]
-) -> tuple[dict[str, Measure], tuple[Curve, ...]]:
+def _gait(walk: Walk, time_s: Array, knee_deg: Array) -> tuple[dict[str, Measure], tuple[Curve, ...]]:
     """Of the straight strides, unless they are too few."""
     straight = gait.straight_strides(walk.strides, walk.turns)
     strides = straight if len(straight) >= p.FEWEST_STRAIGHT_STRIDES else walk.strides
@@ -136,7 +150,7 @@ def _gait(
         variation_sd = variation / math.sqrt(2 * (len(strides) - 1))
         measures["stride_time_variation"] = Measure(variation, "%", variation_sd, "Stride time, variation")
         measures["cadence_variation"] = Measure(variation, "%", variation_sd)
-    mean, sd = gait.mean_curve(time_s, angles["knee_flexion"], strides)
+    mean, sd = gait.mean_curve(time_s, knee_deg, strides)
     curve = Curve(
         "Knee over a stride, with its spread (°)",
         "From one heel strike to the next (%)",
@@ -154,25 +168,6 @@ def _clock_measures(clocks: Mapping[str, SensorClock]) -> Iterator[tuple[str, Me
             yield f"{role}_delay", Measure(1000 * clock.fit.delay_s, "ms", 1000 * clock.fit.delay_sd_s)
             if clock.fit.rate:
                 yield f"{role}_clock_rate", Measure(1e6 * clock.fit.rate, "ppm", 1e6 * clock.fit.rate_sd)
-
-
-def _clock_notices(leg: LegMotion, unsynchronised: bool) -> Iterator[Notice]:
-    """A delay matters by how fast the thigh turns meanwhile, which the hip's flexion shows."""
-    speed = rms(np.diff(leg.angles_deg[:, 0]) / np.diff(leg.time_s))
-    for role, clock in leg.clocks.items():
-        fit = clock.fit
-        matters = 2 * min(fit.delay_sd_s, 2 * p.COORDINATION_SD_S) * speed > p.ANGLE_SD_DEG
-        if clock.corrected or (unsynchronised and clock.seen):
-            message = (
-                f"The clock of the {PLACES[role]} sensor was {abs(fit.delay_s):.2f} s out of step with the "
-                f"thigh's. That was measured from the movement, to {fit.delay_sd_s:.3f} s, and allowed for."
-            )
-            # A repeated movement also fits one repetition later, which matters once the clocks are far apart.
-            far_apart = unsynchronised or abs(fit.delay_s) > p.MOST_DELAY_S / 8
-            yield Notice("clocks_differ", message, matters or (far_apart and fit.rival_delay_s is not None))
-        elif matters and not clock.seen and role == "shank":
-            message = "The movement does not show whether the two sensors' clocks agree. They are taken to."
-            yield Notice("delay_not_seen", message, needs_check=False)
 
 
 def _headline(measures: Mapping[str, Measure], zero: KneeZero, side: str) -> str:

@@ -8,15 +8,19 @@ from array import array
 import numpy as np
 
 from appliance.errors import InputError
-from appliance.geometry.rotations import angle_between, matrix_from_quat
+from appliance.estimation.kalman import Gaussian
+from appliance.geometry.rotations import angle_between, matrix_from_quat, nearest_rotation
+from appliance.methods.leg.model.motion import MotionTrack
 from appliance.samples import GRAVITY, Array, ImuSample
 from appliance.signals.orientation import IDENTITY, quat_from_turn, quat_matrix, quat_product
-from appliance.signals.orientation_smoother import LONGEST_GAP_S
+from appliance.signals.orientation_smoother import ANY_BIAS, LONGEST_GAP_S, smooth_orientation
 from appliance.signals.orientation_strapdown import ImuSeries, is_inverse
 from appliance.signals.orientation_units import UnitCheck
 
 _MOST_LEAN_RAD = math.radians(30)
 """A guess: a first quaternion that puts gravity further off is of another convention, or has not settled."""
+_BIAS_WANDER_RAD_S = math.radians(0.1)
+"""From one batch to the next. A guess, which also makes up for the samples that they share."""
 _UNKNOWN = [math.nan] * 3
 _WIDTH = 7
 """The accelerometer, and then the quaternion or the gyro."""
@@ -28,19 +32,15 @@ class SensorLog:
     def __init__(self, role: str, needs_quaternions: bool) -> None:
         self.role = role
         self.heard = False
-        self.bias = np.zeros(3)
-        """Taken from the gyro in `turned`."""
-        self.restarts = 0
-        """The gaps so far across which `turned` has lost the sensor."""
+        self.is_lost = not needs_quaternions
+        """Until the sensor is `anchor`ed, and after a gap in its gyro's readings."""
+        self._bias, self._world_from_turned = ANY_BIAS, np.eye(3)
         self._needs_quaternions = needs_quaternions
         self._units = UnitCheck(role)
         self._has_quaternions: bool | None = None
         self._inverse = False
         self._time_s, self._rows = array("d"), array("d")
         self._before = self._now = IDENTITY
-
-    def __len__(self) -> int:
-        return len(self._time_s)
 
     @property
     def last_s(self) -> float:
@@ -73,30 +73,42 @@ class SensorLog:
                 return False
             step_s, now = sample.time_s - self.last_s, self._now
             if step_s <= LONGEST_GAP_S:
-                now = quat_product(now, quat_from_turn(*((turn - self.bias) * step_s).tolist()))
-            self.restarts += step_s > LONGEST_GAP_S
+                now = quat_product(now, quat_from_turn(*((turn - self._bias.mean) * step_s).tolist()))
+            self.is_lost |= step_s > LONGEST_GAP_S
             values.append(0.0)
         self._before, self._now = self._now, now
         self._time_s.append(sample.time_s)
         self._rows.extend(acc + values)
         return True
 
-    def turned(self, time_s: float) -> Array | None:
-        """(3, 3) the orientation in the sensor's own earth, or in its gyro's frame. None once it is stale.
+    def knows(self, time_s: float) -> bool:
+        return self.is_fresh(time_s) and not self.is_lost
 
-        It is carried on from the last two samples.
-        """
-        if not self.is_fresh(time_s):
-            return None
+    def orientation(self, time_s: float) -> Array:
+        """(3, 3) `world_from_sensor`, carried on from the last two samples."""
         quat = self._now
-        if time_s > self.last_s and len(self) > 1:
+        if time_s > self.last_s and len(self._time_s) > 1:
             share = min((time_s - self.last_s) / (self.last_s - self._time_s[-2]), 2)
             back = math.copysign(share, sum(map(operator.mul, quat, self._before)))
             w, x, y, z = (
                 (1 + share) * now - back * before for now, before in zip(quat, self._before, strict=True)
             )
             quat = w, x, y, z
-        return quat_matrix(quat).T if self._inverse else quat_matrix(quat)
+        return self._world_from_turned @ (quat_matrix(quat).T if self._inverse else quat_matrix(quat))
+
+    def anchor(self, world_from_sensor: Array) -> None:
+        """Set the orientation at the last sample, from which the gyro or the quaternions carry it on."""
+        change = world_from_sensor @ self.orientation(self.last_s).T
+        self._world_from_turned, self.is_lost = nearest_rotation(change @ self._world_from_turned), False
+
+    def smooth(self, since_s: float, afresh: bool) -> MotionTrack | None:
+        """The samples since then, which renew the gyro's bias. `afresh` forgets it, where they gave it."""
+        if len((series := self.series(since_s)).time_s) < 3:
+            return None
+        attitudes = smooth_orientation(series, ANY_BIAS if afresh else self._bias)
+        mean, covariance = attitudes.bias.mean, attitudes.bias.covariance
+        self._bias = Gaussian(mean, covariance + _BIAS_WANDER_RAD_S**2 * np.eye(3))
+        return MotionTrack(attitudes)
 
     def series(self, since_s: float = -math.inf) -> ImuSeries:
         first = bisect.bisect_left(self._time_s, since_s)

@@ -1,11 +1,14 @@
 """What the leg's tests and its benchmark both measure."""
 
 from dataclasses import replace
+from functools import lru_cache
 from unittest.mock import patch
 
 import numpy as np
 
 from appliance.formats.csv_file import csv_text, points_table
+from appliance.geometry.rotations import matrix_from_quat, matrix_from_rotvec, quat_from_matrix
+from appliance.methods.leg.calibrated import CalibratedLeg
 from appliance.methods.leg.strapped.live import StrappedLeg
 from appliance.runtime.pipeline import Pipeline, measure
 from appliance.simulator.scene import simulate
@@ -15,9 +18,11 @@ from tests.support import SHARED, errors_mm, rms, score
 SOUND_TRIALS = ("imu-walk", "imu-walk-brisk", "imu-walk-no-stand", "imu-pelvis", "imu-jumps")
 
 
-def leg(**options):
-    """Two repetitions, at the lowest rate that is advised."""
-    return simulate("leg", **{"duration_s": 11.1, "rate_hz": 50, **options})
+@lru_cache(maxsize=8)
+def leg(from_s=0, **options):
+    """Two repetitions, at the lowest rate that is advised. They begin after six seconds."""
+    scene = simulate("leg", **{"duration_s": 11.1, "rate_hz": 50, **options})
+    return replace(scene, recording=changed(scene.recording, lambda s: s if s.time_s >= from_s else None))
 
 
 def codes(result):
@@ -31,6 +36,11 @@ def changed(recording, change):
     return replace(recording, samples=lambda: iter(samples))
 
 
+def turned(sample, in_earth=(0, 0, 0), in_sensor=(0, 0, 0)):
+    before, after = matrix_from_rotvec(np.array([in_earth, in_sensor], dtype=float))
+    return replace(sample, quat=quat_from_matrix(before @ matrix_from_quat(sample.quat) @ after))
+
+
 def with_settings(recording, **settings):
     chosen = recording.setup.settings.model_copy(update=settings)
     return replace(recording, setup=replace(recording.setup, settings=chosen))
@@ -38,7 +48,10 @@ def with_settings(recording, **settings):
 
 def final(recording):
     """The result, without the live estimate, which costs four times as much and also watches for poses."""
-    with patch.object(StrappedLeg, "estimate", lambda *_: None):
+    with (
+        patch.object(StrappedLeg, "estimate", lambda *_: None),
+        patch.object(CalibratedLeg, "estimate", lambda *_: None),
+    ):
         return measure(recording).result
 
 
@@ -102,7 +115,7 @@ def ankle_growth_mm(duration_s, drift_deg_s):
     """How much the drift adds to the ankle's error in the last half minute, final or live."""
 
     def errors(drift):
-        scene = leg(duration_s=duration_s, drift_deg_s=drift)
+        scene = simulate("leg", duration_s=duration_s, rate_hz=50, drift_deg_s=drift)
         outcome = measure(scene.recording)
         both = (outcome.result.points, outcome.live)
         return np.array([rms(errors_mm(p, scene.truth)[p.time_s > duration_s - 30, 2:]) for p in both])

@@ -7,13 +7,14 @@ import pytest
 
 from appliance.care.library import built_in_tests
 from appliance.estimation.least_squares import finite_differences
-from appliance.methods.leg.model.joint import SensorPair
+from appliance.methods.leg.model.joint import JointProblem, fit_knee
 from appliance.methods.leg.model.motion import MotionTrack
+from appliance.methods.leg.model.pair import SensorPair
 from appliance.methods.leg.sensor_log import SensorLog
 from appliance.runtime.assessment.counting import LiveCount
 from appliance.runtime.pipeline import Pipeline, measure
 from appliance.signals.orientation_smoother import smooth_orientation
-from tests.methods.leg.scoring import angle_at, changed, codes, final, follow, leg, with_settings
+from tests.methods.leg.scoring import angle_at, changed, codes, final, follow, leg, turned, with_settings
 from tests.support import cut_short, rms
 
 
@@ -32,7 +33,7 @@ def error_deg(result, scene, name):
     ids=lambda options: options["activity"],
 )
 def test_any_exercise_gives_the_angles_and_is_counted_from_its_first_movement(options):
-    scene = leg(seed=4, **options)
+    scene = leg(from_s=0 if "lifts_first" in options else 4, seed=4, **options)
     result, estimates = follow(scene.recording)
     assert result.quality == "good"
     assert error_deg(result, scene, "knee_flexion") < 1.5
@@ -47,13 +48,27 @@ def test_any_exercise_gives_the_angles_and_is_counted_from_its_first_movement(op
 
 def test_a_straight_leg_raise_gives_the_hip_and_says_that_the_knee_showed_little():
     scene = leg(activity="raising", start_posture="lying")
-    result = measure(scene.recording).result
+    result = final(scene.recording)
     assert error_deg(result, scene, "hip_flexion") < 4
     assert "knee_barely_bends" in codes(result)
 
 
+def test_a_leg_that_is_raised_further_than_a_seated_hip_bends_is_lying():
+    scene = leg(seed=5, activity="raising", real_life=True)
+    assert final(scene.recording).details["activity"] == "supine"
+
+
+def test_someone_who_turns_round_is_standing():
+    scene = leg(activity="curling", own_quaternions=True)
+    turning = changed(
+        scene.recording, lambda s: turned(s, in_earth=[0, 0, 2.5 * np.clip(s.time_s - 4, 0, 1)])
+    )
+    result = final(turning)
+    assert (result.quality, result.details["activity"]) == ("good", "curling")
+
+
 def test_a_still_thigh_leaves_the_posture_open_and_the_box_asks_for_a_lift():
-    result, estimates = follow(leg(activity="curling").recording)
+    result, estimates = follow(leg(from_s=4, activity="curling").recording)
     assert codes(result) == {"posture_assumed"}
     assert "shank_delay" not in result.measures
     assert (estimates[-1].quality, estimates[-1].prompt) == ("check", "lift")
@@ -61,7 +76,7 @@ def test_a_still_thigh_leaves_the_posture_open_and_the_box_asks_for_a_lift():
 
 def test_a_named_test_says_how_the_person_starts():
     test = built_in_tests()["knee_flexion"]
-    scene = leg(activity="curling", **test.way("leg").settings)
+    scene = leg(from_s=4, activity="curling", **test.way("leg").settings)
     pipeline = Pipeline(scene.recording.spec, scene.recording.setup, test=test)
     for sample in scene.recording.samples():
         pipeline.feed(sample)
@@ -70,8 +85,7 @@ def test_a_named_test_says_how_the_person_starts():
 
 @pytest.fixture(scope="module")
 def walk():
-    scene = leg(activity="walking", duration_s=17, turn_deg=-170)
-    return replace(scene, recording=changed(scene.recording, lambda sample: sample))
+    return leg(activity="walking", duration_s=17, turn_deg=-170)
 
 
 @pytest.fixture(scope="module")
@@ -87,11 +101,12 @@ def test_a_walk_gives_strides_its_turn_and_a_hip_that_ignores_it(walk, walked):
     assert [turn["angle_deg"] for turn in result.details["gait"]["turns"]] == pytest.approx([-170], abs=12)
     assert error_deg(result, walk, "hip_flexion") < 2
     assert result.measures["hip_rotation_range"].value < 35
+    assert result.measures["repetitions"].value == pytest.approx(walk.facts["repetitions"], abs=2)
     assert result.curves[0].lines["Knee flexion"].max() == pytest.approx(60, abs=2)
 
 
 def test_a_sensor_on_the_pelvis_takes_its_tilt_out_of_the_hip():
-    scene = leg(seed=3, activity="rising", pelvis=True, real_life=True)
+    scene = leg(from_s=4, seed=3, activity="rising", pelvis=True, real_life=True)
     without = changed(scene.recording, lambda s: None if s.role == "pelvis" and s.time_s > 7 else s)
     whole, lacking = measure(scene.recording).result, final(without)
     true_deg = np.ptp(scene.facts["hip_flexion_deg"])
@@ -116,7 +131,7 @@ def test_a_clock_that_is_late_and_fast_is_measured_and_corrected():
     late = changed(
         scene.recording, lambda s: replace(s, time_s=1.001 * s.time_s + 0.2) if s.role == "shank" else s
     )
-    result, estimates = final(late), follow(cut_short(late, 12))[1]
+    result, estimates = final(late), follow(changed(late, lambda s: s if 4 < s.time_s < 12 else None))[1]
     assert result.measures["shank_delay"].value == pytest.approx(212, abs=5)
     assert result.measures["shank_clock_rate"].value == pytest.approx(1000, abs=150)
     assert error_deg(result, scene, "knee_flexion") < 1.5
@@ -156,20 +171,21 @@ def test_a_sensor_with_no_gyro_is_told_what_it_lacks(walk):
     lacking = changed(
         cut_short(walk.recording, 3), lambda s: replace(s, gyr=None) if s.role == "shank" else s
     )
-    assert "shin sensor gives neither" in measure(lacking).result.headline
+    assert "shin sensor gives neither" in final(lacking).headline
 
 
 def test_the_joints_gradient_is_that_of_its_cost(walk):
     logs = {role: SensorLog(role, needs_quaternions=False) for role in ("thigh", "shank")}
     for sample in cut_short(walk.recording, 9).samples():
         logs[sample.role].add(sample)
-    tracks = [MotionTrack(smooth_orientation(log.series())) for log in logs.values()]
-    joint = SensorPair.between(*tracks, np.arange(5, 9, 0.1), 0.05)
-    best = joint.distinct_fits()[0].state
+    tracks = [MotionTrack(smooth_orientation(log.series(since_s=5))) for log in logs.values()]
+    pair = SensorPair(*tracks)
+    best = fit_knee(pair)[0]
+    joint = JointProblem(pair, 0.05, best.axes, held=(False, False))
     state = best.stepped(np.random.default_rng(0).normal(0, 0.05, len(best.heading) + 11))
-    gradient = joint.linearise(state, best.axes, (1, 1)).gradient
+    gradient = joint.linearise(state).gradient
 
     def cost(step):
-        return np.array(joint.linearise(state.stepped(step), best.axes, (1, 1)).cost)
+        return np.array(joint.linearise(state.stepped(step)).cost)
 
     np.testing.assert_allclose(finite_differences(cost, 0 * gradient), 2 * gradient, rtol=1e-4, atol=1e-3)

@@ -8,7 +8,8 @@ import pytest
 from appliance.geometry.rotations import matrix_from_rotvec
 from appliance.methods import method_spec
 from appliance.methods.leg.parameters.population import POPULATIONS
-from appliance.runtime.pipeline import measure
+from appliance.samples import ImuSample
+from appliance.signals.orientation import OrientationFilter
 from appliance.sources.new_trial import draft_trial
 from appliance.sources.trial import open_trial
 from tests.methods.leg import scoring
@@ -50,13 +51,33 @@ def test_raw_sensors_with_no_poses_agree_with_the_cameras(shared, trial):
 
 
 def test_a_faulty_gyro_is_named_and_its_stretch_withheld(shared):
-    result = measure(open_trial(shared / "trials/imu-faulty")).result
+    result = final(open_trial(shared / "trials/imu-faulty"))
     errors = angle_errors(result, "imu-faulty")["knee_flexion"]
     assert codes(result) == {"sensor_contradiction"}
     assert any("shank" in warning.message for warning in result.warnings)
     assert np.isnan(scoring.angle_at(result, "knee_flexion", 24.5))
     assert np.nanstd(errors) < 5
     assert np.isfinite(errors).mean() > 0.6
+
+
+def test_live_angles_stop_at_a_faulty_gyro_and_come_back(shared):
+    recording = open_trial(shared / "trials/imu-faulty")
+    _, estimates = follow(changed(recording, lambda s: s if 20 < s.time_s < 28 else None))
+    assert [next(e.quality for e in estimates if e.time_s > at_s) for at_s in (24, 25.6, 27.5)] == [
+        "good",
+        "failed",
+        "good",
+    ]
+
+
+def test_a_late_clock_that_orientations_alone_cannot_measure_is_never_good(shared):
+    filters = {role: OrientationFilter() for role in ("thigh", "shank")}
+
+    def late(s):
+        if 3 < s.time_s < 15 and not round(200 * s.time_s) % 4:
+            return ImuSample(s.role, s.time_s + 0.3 * (s.role == "shank"), quat=filters[s.role].update(s))
+
+    assert "delay_not_seen" in codes(final(changed(open_trial(shared / "trials/imu-walk-brisk"), late)))
 
 
 def test_a_walk_at_50_hz_with_no_rest_and_a_large_bias_needs_no_correction_of_its_clocks(shared):

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from appliance.geometry.rotations import matrix_from_quat, matrix_from_rotvec, quat_from_matrix
+from appliance.geometry.rotations import matrix_from_rotvec
 from appliance.methods.leg.model.angles import ANGLES, joint_angles_deg
 from appliance.methods.subject import Subject
 from appliance.runtime.pipeline import measure
-from tests.methods.leg.scoring import ankle_growth_mm, changed, codes, final, leg, with_settings
+from tests.methods.leg.scoring import ankle_growth_mm, changed, codes, final, leg, turned, with_settings
 from tests.support import errors_mm, rms
 
 
@@ -17,7 +17,11 @@ def with_setup(recording, **parts):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"side": "left", "seed": 1, "squat_deg": 40}, {"seed": 2, "squat_deg": 40, "mounting": "poses"}],
+    [
+        {"from_s": 4},
+        {"side": "left", "seed": 1, "squat_deg": 40},
+        {"seed": 2, "squat_deg": 40, "mounting": "poses"},
+    ],
     ids=["no poses", "poses unasked", "poses asked for"],
 )
 def test_sensors_strapped_on_askew_give_the_landmarks(options):
@@ -33,7 +37,7 @@ def test_the_correction_mends_a_vendors_calibration():
     scene = leg(orientations="segment", seed=3)
 
     def ankle_mm(correction):
-        points = measure(with_settings(scene.recording, correction=correction)).result.points
+        points = final(with_settings(scene.recording, correction=correction)).points
         return rms(errors_mm(points, scene.truth)[:, 2:])
 
     assert max(ankle_mm("default"), ankle_mm("paper")) < ankle_mm("none") / 3
@@ -61,7 +65,7 @@ def test_angles_have_their_clinical_sign_on_either_side(is_left, inwards):
 
 def test_measured_lengths_go_before_the_regressions():
     subject = Subject(side="right", thigh_mm=500, shank_lateral_mm=300, knee_width_mm=120)
-    result = measure(with_setup(leg(orientations="segment").recording, subject=subject)).result
+    result = final(with_setup(leg(orientations="segment").recording, subject=subject))
     medial, lateral = result.points.positions_m[0, :2]
     assert np.linalg.norm(medial - lateral) == pytest.approx(0.12)
     assert np.linalg.norm(medial + lateral) / 2 == pytest.approx(0.5)
@@ -69,7 +73,7 @@ def test_measured_lengths_go_before_the_regressions():
 
 
 def test_a_missing_side_or_height_is_said():
-    result = measure(with_setup(leg(orientations="segment").recording, subject=Subject())).result
+    result = final(with_setup(leg(orientations="segment").recording, subject=Subject()))
     assert codes(result) == {"side_assumed"}
     assert "height_assumed" in {warning.code for warning in result.warnings}
 
@@ -80,7 +84,7 @@ def test_a_measured_angle_moves_a_vendors_zero():
 
 
 def test_a_knee_that_barely_bends_is_flagged():
-    result = measure(leg(orientations="segment", knee_deg=12).recording).result
+    result = final(leg(orientations="segment", knee_deg=12).recording)
     assert (result.quality, codes(result)) == ("check", {"knee_barely_bends"})
 
 
@@ -97,7 +101,9 @@ def test_poses_done_badly_give_no_numbers(options, words):
 @pytest.mark.parametrize("orientations", ["segment", "sensor"])
 def test_swapped_sensors_are_never_good(orientations):
     other = {"thigh": "shank", "shank": "thigh"}
-    recording = changed(leg(orientations=orientations).recording, lambda s: replace(s, role=other[s.role]))
+    recording = changed(
+        leg(from_s=4, orientations=orientations).recording, lambda s: replace(s, role=other[s.role])
+    )
     result = measure(recording).result
     assert result.quality != "good"
     assert any("swapped" in warning.message for warning in result.warnings)
@@ -118,14 +124,7 @@ def test_the_hinge_holds_a_heading_that_drifts_15_degrees():
 @pytest.fixture(scope="module")
 def lifts():
     """A recording in which each sample has both raw readings and a quaternion."""
-    recording = leg(own_quaternions=True, knee_deg=70).recording
-    samples = list(recording.samples())
-    return replace(recording, samples=lambda: iter(samples))
-
-
-def turned(sample, in_earth=(0, 0, 0), in_sensor=(0, 0, 0)):
-    before, after = matrix_from_rotvec(np.array([in_earth, in_sensor], dtype=float))
-    return replace(sample, quat=quat_from_matrix(before @ matrix_from_quat(sample.quat) @ after))
+    return leg(own_quaternions=True, knee_deg=70).recording
 
 
 MISHAPS = {
@@ -138,7 +137,7 @@ MISHAPS = {
 
 @pytest.mark.parametrize("code", MISHAPS)
 def test_a_mishap_that_spoils_the_angles_is_named(lifts, code):
-    result = measure(changed(lifts, MISHAPS[code])).result
+    result = final(changed(lifts, MISHAPS[code]))
     assert code in codes(result)
     assert result.quality != "good"
 
@@ -147,13 +146,13 @@ def test_a_mishap_that_spoils_the_angles_is_named(lifts, code):
 def test_a_vendors_orientation_that_jumps_is_named(until_s):
     recording = leg(orientations="segment").recording
     jumping = changed(recording, lambda s: turned(s, in_sensor=[0.2] * 3) if 9.01 < s.time_s < until_s else s)
-    assert "sensor_jumps" in codes(measure(jumping).result)
+    assert "sensor_jumps" in codes(final(jumping))
 
 
 def test_a_turn_is_named_where_the_vertical_is_not_known():
     recording = leg(orientations="segment").recording
     turning = changed(recording, lambda s: turned(s, in_earth=[0, 0, 1.6 * np.clip(s.time_s - 4, 0, 1)]))
-    assert codes(measure(turning).result) == {"person_turned"}
+    assert codes(final(turning)) == {"person_turned"}
 
 
 def test_one_sensor_given_twice_is_refused(lifts):
@@ -179,4 +178,7 @@ HARMLESS = {
 def test_what_need_not_matter_gives_the_same_leg(lifts, case):
     result = final(changed(lifts, HARMLESS[case]))
     assert result.quality == "good"
-    assert rms(errors_mm(result.points, leg(knee_deg=70).truth)[result.points.time_s > 1]) < 15
+    assert (
+        rms(errors_mm(result.points, leg(own_quaternions=True, knee_deg=70).truth)[result.points.time_s > 1])
+        < 15
+    )

@@ -9,7 +9,6 @@ from appliance.errors import NotMeasurableError
 from appliance.methods.leg import parameters as p
 from appliance.methods.leg.checks import PLACES
 from appliance.methods.leg.model.mounting import Mounting
-from appliance.methods.leg.model.posture import fits_poses
 from appliance.methods.leg.settings import LegSettings
 from appliance.methods.result import Notice
 from appliance.samples import Array
@@ -44,7 +43,7 @@ def check_posture(mounting: Mounting, settings: LegSettings, posed_axes: Array |
     if mounting.posture.seems_swapped:
         message = "The thigh's sensor moves like a shin. Check that the two sensors are not swapped."
         yield Notice("sensors_may_be_swapped", message)
-    elif settings.mounting == "poses" and not fits_poses(mounting.axes, posed_axes):
+    elif settings.mounting == "poses" and not mounting.posture.best.fits_poses(posed_axes):
         yield Notice(
             "poses_may_be_reversed",
             "The movement does not fit standing and then a half squat, so the poses were not used. "

@@ -1,7 +1,7 @@
-"""Whether each sensor was heard, fast enough and without jumps."""
+"""Whether each sensor was heard, fast enough, in step and without jumps."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 from appliance.errors import NotMeasurableError
 from appliance.methods.leg import parameters as p
 from appliance.methods.leg.checks import PLACES
+from appliance.methods.leg.model.clock import SensorClock
 from appliance.methods.result import Notice
 from appliance.samples import Array
 from appliance.signals.orientation_smoother import LONGEST_GAP_S, Attitudes
 from appliance.signals.orientation_strapdown import ImuSeries
 
-_FROZEN_S, _MOVES_RAD = 3.0, 0.2
-"""One value for this long is a fault, if the other sensor turns this far meanwhile."""
+_FROZEN_S = 3.0
+"""One value for this long is a fault, if the other sensor moves meanwhile."""
 _JUMP_RAD, _BRISKEST_RAD_S2 = math.radians(15), 100.0
 """A step this much larger than the speed beside it and such an acceleration allow is no movement."""
 
@@ -94,8 +95,27 @@ def check_frozen(role: str, series: ImuSeries, other: Attitudes) -> Iterator[Not
     longest = np.argmax(np.diff(changes))
     first_s, last_s = series.time_s[[changes[longest], changes[longest + 1] - 1]]
     meanwhile = other.level_from_sensor[(other.time_s >= first_s) & (other.time_s <= last_s)]
-    if last_s - first_s > _FROZEN_S and len(meanwhile) and np.ptp(meanwhile, axis=0).max() > _MOVES_RAD:
-        message = (
-            f"The {PLACES[role]} sensor gave one unchanging value for {last_s - first_s:.0f} s. Check it."
-        )
+    moves = len(meanwhile) and np.ptp(meanwhile, axis=0).max() > 2 * p.SAME_ANGLE_RAD
+    if (frozen_s := last_s - first_s) > _FROZEN_S and moves:
+        message = f"The {PLACES[role]} sensor gave one unchanging value for {frozen_s:.0f} s. Check it."
         yield Notice("sensor_frozen", message)
+
+
+def check_clocks(
+    clocks: Mapping[str, SensorClock], unsynchronised: bool, speed_deg_s: float
+) -> Iterator[Notice]:
+    """A delay matters by how fast the thigh turns meanwhile."""
+    for role, clock in clocks.items():
+        fit = clock.fit
+        matters = 2 * min(fit.delay_sd_s, 2 * p.COORDINATION_SD_S) * speed_deg_s > p.ANGLE_SD_DEG
+        if clock.corrected or (unsynchronised and clock.seen):
+            message = (
+                f"The clock of the {PLACES[role]} sensor was {abs(fit.delay_s):.2f} s out of step with the "
+                f"thigh's. That was measured from the movement, to {fit.delay_sd_s:.3f} s, and allowed for."
+            )
+            # A repeated movement also fits one repetition later, which matters once the clocks are far apart.
+            far_apart = unsynchronised or abs(fit.delay_s) > p.MOST_DELAY_S / 8
+            yield Notice("clocks_differ", message, matters or (far_apart and fit.rival_delay_s is not None))
+        elif matters and not clock.seen and role == "shank":
+            message = "The movement does not show whether the two sensors' clocks agree. They are taken to."
+            yield Notice("delay_not_seen", message, needs_check=clock.doubted)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from appliance.errors import NotMeasurableError
 from appliance.methods.leg import parameters as p
 from appliance.methods.leg.checks import PLACES
+from appliance.methods.leg.model.joint_fit import JointFit
 from appliance.methods.leg.model.motion import MotionTrack
 from appliance.methods.leg.model.solve import LegSolution
 from appliance.methods.result import Notice
@@ -46,10 +47,10 @@ def withhold(solution: LegSolution, time_s: Array) -> tuple[NDArray[np.bool_], l
             )
             notices.append(Notice("gyro_clipped", message))
     knee = solution.knee
-    broken = running_mean(knee.broken(solution.knee_fit.state).astype(float), p.KEYS_IN_KNOT // 2) > 0
+    broken = running_mean(knee.broken.astype(float), p.STRIDE_KEYS // 2) > 0
     if not withheld.any():
-        notices += _broken_knee(solution, broken, time_s[0])
-    return withheld | (np.interp(time_s, knee.time_s, broken) > 0), notices
+        notices += _broken_knee(knee, broken, time_s[0])
+    return withheld | (np.interp(time_s, knee.pair.time_s, broken) > 0), notices
 
 
 def _contradiction(role: str, after_s: float) -> Notice:
@@ -60,19 +61,18 @@ def _contradiction(role: str, after_s: float) -> Notice:
     )
 
 
-def _broken_knee(solution: LegSolution, broken: NDArray[np.bool_], start_s: float) -> Iterator[Notice]:
+def _broken_knee(knee: JointFit, broken: NDArray[np.bool_], start_s: float) -> Iterator[Notice]:
     """A stretch at either end is the sensors being put on or taken off. Elsewhere, one sensor has turned."""
     edges = np.flatnonzero(np.diff(broken, prepend=False, append=False)).reshape(-1, 2)
     inner = [(first, last) for first, last in edges if first > 0 and last < len(broken)]
     if inner:
-        knee, (first, last) = solution.knee, inner[0]
-        changes = np.array([one.rotation[last] - one.rotation[first - 1] for one in (knee.upper, knee.lower)])
-        thigh, shank = np.linalg.norm(np.matvec(changes, solution.knee_fit.state.axes), axis=1)
+        (first, last), rotation = inner[0], knee.pair.motion.rotation
+        thigh, shank = np.linalg.norm(np.matvec(rotation[last] - rotation[first - 1], knee.axes), axis=1)
         role = "thigh" if thigh > shank else "shank"
         yield Notice(
             "sensor_contradiction",
-            f"After {knee.time_s[first] - start_s:.0f} s, the {PLACES[role]} sensor ({role}) seems to turn "
-            "as no knee can. That stretch is left out. Tighten its strap, or use another sensor.",
+            f"After {knee.pair.time_s[first] - start_s:.0f} s, the {PLACES[role]} sensor ({role}) seems "
+            "to turn as no knee can. That stretch is left out. Tighten its strap, or use another sensor.",
         )
     elif len(edges):
         message = (

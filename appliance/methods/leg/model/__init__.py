@@ -1,7 +1,9 @@
 """The leg's model: two rigid segments, joined by a hinge, below a pelvis that may have no sensor.
 
 motion      each sensor's orientation and acceleration, smoothed
-joint       the knee's axis and centre in each sensor, and their relative heading: the state and the cost
+pair        the keyframes at which two sensors are both known
+joint       the knee's axis and centre in each sensor, and their relative heading: the cost, and its starts
+joint_fit   that state, and what follows from it
 clock       the delay and the rate between two sensors' clocks
 posture     which way the knee bends, and which way is along each segment
 mounting    from those, each sensor's frame on its segment, and the knee's zero
@@ -12,5 +14,5 @@ anatomy     the landmarks (eqs. 14 to 17)
 angles      the joint angles
 frames      the geometry that these share
 
-Arrays that hold both segments have the thigh, then the shank.
+Arrays that hold several segments have the thigh, then the shank, then the pelvis.
 """

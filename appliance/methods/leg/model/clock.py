@@ -14,12 +14,12 @@ import numpy as np
 from appliance.estimation.cholesky import solve_spd
 from appliance.estimation.delay import SIGNIFICANT_SDS, ClockFit, align_signals, fit_clock
 from appliance.methods.leg import parameters as p
+from appliance.methods.leg.model.frames import about_z
 from appliance.methods.leg.model.motion import MotionTrack
 from appliance.samples import Array
 
 _MOST_KEYS = 1500
 """A longer recording is thinned."""
-_STEP_S = p.KEY_S / 2
 _LEAST_RATE_SPAN_S = 20.0
 """A guess. In a shorter recording, a change in the movement passes for a rate."""
 
@@ -29,8 +29,10 @@ class SensorClock:
     """A sensor's clock against the thigh's."""
 
     fit: ClockFit
-    corrected: bool
-    """Whether the delay is too large for chance, and so is taken out."""
+    doubted: bool = False
+    """Whether the two are known to have clocks of their own, or the joint rejects that they agree."""
+    corrected: bool = False
+    """Whether the delay is also too large for chance, and so is taken out."""
 
     @property
     def seen(self) -> bool:
@@ -39,44 +41,42 @@ class SensorClock:
     def applied_to(self, track: MotionTrack) -> MotionTrack:
         if not self.corrected:
             return track
-        return MotionTrack(replace(track.attitudes, time_s=self.fit.to_reference(track.attitudes.time_s)))
+        return MotionTrack(replace(track.attitudes, time_s=self.fit.to_reference(track.time_s)))
 
 
 def find_clock(
-    thigh: MotionTrack,
-    other: MotionTrack,
-    unsynchronised: bool,
-    turns: Callable[[Array], Array] | None = None,
+    thigh: MotionTrack, other: MotionTrack, unsynchronised: bool, one_north: bool = False
 ) -> SensorClock:
-    """`turns` gives the rotations that take the other's frame into the thigh's, if they differ."""
-    first_s, last_s = span_s = tuple(other.attitudes.time_s[[0, -1]].tolist())
+    """`one_north` says that the two sensors' level frames are known to have one heading."""
+    first_s, last_s = span_s = tuple(other.time_s[[0, -1]].tolist())
     time_s = np.arange(first_s, last_s, max(p.KEY_S, (last_s - first_s) / _MOST_KEYS))
     most_s = min(p.MOST_DELAY_S, (last_s - first_s) / 4)
     if not (_moves(thigh, time_s) and _moves(other, time_s)):
-        return SensorClock(ClockFit(), False)
-    if thigh.attitudes.velocity is not None and other.attitudes.velocity is not None:
+        return SensorClock(ClockFit())
+    if thigh.has_accelerations and other.has_accelerations:
         residuals = _centre_residuals(thigh, other, time_s)
         most_rate = p.MOST_CLOCK_RATE * (last_s - first_s > _LEAST_RATE_SPAN_S)
-        fit, floor_s = fit_clock(residuals, span_s, most_s, _STEP_S, most_rate), p.DELAY_FLOOR_S
+        fit, floor_s = fit_clock(residuals, span_s, most_s, p.SMOOTHING_S, most_rate), p.DELAY_FLOOR_S
     else:
-        residuals = _hinge_residuals(thigh, other, time_s, turns)
-        fit, floor_s = fit_clock(residuals, span_s, most_s, 2 * _STEP_S), p.COORDINATION_SD_S
-        spins = [track.motion(time_s).spin() for track in (thigh, other)]
-        if np.isfinite(spins).all(axis=(0, 2)).sum() > p.KEYS_IN_KNOT:
-            together = align_signals(time_s, spins[0], time_s, spins[1], most_s, 2 * _STEP_S)
+        residuals = _hinge_residuals(thigh, other, time_s, one_north)
+        fit, floor_s = fit_clock(residuals, span_s, most_s, p.KEY_S), p.COORDINATION_SD_S
+        spins = [track.motion(time_s).spin for track in (thigh, other)]
+        if np.isfinite(spins).all(axis=(0, 2)).sum() > p.STRIDE_KEYS:
+            together = align_signals(time_s, spins[0], time_s, spins[1], most_s, p.KEY_S)
             fit = fit if _rejects(residuals, together, fit) else together
     fit = replace(fit, delay_sd_s=math.hypot(fit.delay_sd_s, floor_s))
     largest_s = abs(fit.delay_s) + abs(fit.rate) * (last_s - first_s) / 2
     significant = largest_s > SIGNIFICANT_SDS * fit.delay_sd_s
-    if significant and not (unsynchronised or _rejects(residuals, ClockFit(), fit)):
-        return SensorClock(replace(fit, delay_sd_s=math.hypot(fit.delay_sd_s, largest_s)), False)
-    return SensorClock(fit, significant)
+    doubted = unsynchronised or _rejects(residuals, ClockFit(), fit)
+    if significant and not doubted:
+        return SensorClock(replace(fit, delay_sd_s=math.hypot(fit.delay_sd_s, largest_s)))
+    return SensorClock(fit, doubted, significant)
 
 
 def _moves(track: MotionTrack, time_s: Array) -> bool:
     """For half a second in all. A sensor that does not shows no delay, and its noise would seem to."""
     motion = track.motion(time_s)
-    turns = np.linalg.norm(motion.spin(), axis=1) > p.QUIET_RAD_S
+    turns = np.linalg.norm(motion.spin, axis=1) > p.QUIET_RAD_S
     shifts = np.linalg.norm(motion.acceleration, axis=1) > SIGNIFICANT_SDS * p.CENTRE_SD_M_S2
     return bool((turns | shifts).sum() >= p.QUIET_S / p.KEY_S)
 
@@ -102,9 +102,13 @@ def _centre_residuals(thigh: MotionTrack, other: MotionTrack, time_s: Array) -> 
 
 
 def _hinge_residuals(
-    thigh: MotionTrack, other: MotionTrack, time_s: Array, turns: Callable[[Array], Array] | None
+    thigh: MotionTrack, other: MotionTrack, time_s: Array, one_north: bool
 ) -> Callable[[ClockFit], Array]:
-    lower = other.motion(time_s).rotation if turns is None else turns(time_s) @ other.motion(time_s).rotation
+    """The axes are the first singular vectors of the sum of R1ᵀ Z R2, for the heading Z that fits best."""
+    upper, lower = thigh.motion(time_s).rotation, other.motion(time_s).rotation
+    products = np.einsum("tai,tbj->abij", np.nan_to_num(upper), np.nan_to_num(lower))
+    headings = about_z(np.radians(np.arange(1 if one_north else 360)))
+    lower = headings[np.linalg.norm(np.tensordot(headings, products), 2, axis=(1, 2)).argmax()] @ lower
 
     def residuals(clock: ClockFit) -> Array:
         relative = thigh.motion(clock.to_reference(time_s)).rotation.mT @ lower

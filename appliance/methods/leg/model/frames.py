@@ -17,8 +17,9 @@ def about_z(angle: Array | float) -> Array:
     return matrix
 
 
-def heading_of(segment: Array) -> Array:
-    """Of (..., 3, 3) orientations whose z is to the right: the way that they face, anticlockwise from x."""
+def body_heading(frames: Array) -> Array:
+    """Anticlockwise from x. Of (..., 2 or 3, 3, 3) frames, it is the pelvis's, or else the thigh's."""
+    segment = frames[..., 2 if frames.shape[-3] > 2 else 0, :, :]
     return np.arctan2(segment[..., 0, 2], -segment[..., 1, 2])
 
 

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from appliance.estimation.blocks import in_blocks
 from appliance.geometry.rotations import angle_between, rotation_between, rotvec_from_matrix, unit
 from appliance.methods.leg.model.anatomy import Anatomy
 from appliance.methods.leg.parameters import QUIET_RAD_S
@@ -31,55 +30,40 @@ def corrections(axes: Array | None, anatomy: Anatomy, settings: LegSettings) -> 
     )
 
 
-def knee_turns(earlier: Array, later: Array) -> Array:
-    """Eqs. 2 and 3: the (..., 3) rotation vectors of the knee in the thigh's frame, pointing right.
-
-    A step that is not seen gives zero, and so does one so slow that its axis is noise.
-    """
-    turns = np.nan_to_num(rotvec_from_matrix(later @ earlier.swapaxes(-1, -2)))
-    speed = np.linalg.norm(turns, axis=-1, keepdims=True) / STEP_S
-    return turns * np.sign(turns[..., 2:]) * (speed > QUIET_RAD_S)
-
-
 def hinge_error(axes: Array, thigh_from_shank: Array) -> Array:
     """The angle between the two segments' axes at each moment, which is zero for a perfect hinge."""
     return angle_between(thigh_from_shank @ axes[1], axes[0])
 
 
-def _axes(turns: Array, poses: Array, as_paper: bool) -> Array:
-    """Eqs. 6 and 8, from the (2, 3) sum of the turns in each frame and the (3, 3) sum of the poses.
+class KneeAxes:
+    """Eqs. 2 to 8, from the samples so far.
 
-    The paper averages the turns in both frames. Ours takes the shank's axis as the mean place of the
+    The paper averages the knee's turns in both frames. Ours takes the shank's axis as the mean place of the
     thigh's, still moments included, so that the two are one line.
     """
-    return unit(turns if as_paper else np.array([turns[0], turns[0] @ poses]))
 
-
-def fit_axes(time_s: Array, thigh_from_shank: Array, as_paper: bool) -> Array | None:
-    """Over a whole recording. None where the knee never turns."""
-    later = np.searchsorted(time_s, time_s + STEP_S * 0.99)
-    (earlier,) = np.nonzero(later < len(time_s))
-    earlier = earlier[time_s[later[earlier]] - time_s[earlier] < 2 * STEP_S]
-    turns = in_blocks(knee_turns, thigh_from_shank[earlier], thigh_from_shank[later[earlier]])
-    sums = np.nansum([turns, np.vecmat(turns, thigh_from_shank[earlier])], axis=1)
-    return _axes(sums, np.nansum(thigh_from_shank, axis=0), as_paper) if turns.any() else None
-
-
-class RunningAxes:
-    """The same estimate from the samples so far."""
-
-    def __init__(self, anatomy: Anatomy, as_paper: bool) -> None:
-        self.turned_rad = 0.0
-        self._as_paper, self._turns, self._poses = as_paper, _PRIOR_TURN_RAD * anatomy.axes, np.zeros((3, 3))
+    def __init__(self, prior_axes: Array, settings: LegSettings) -> None:
+        self.axes, self.turned_rad = prior_axes, 0.0
+        self._as_paper = settings.correction == "paper"
+        self._turns, self._poses = _PRIOR_TURN_RAD * prior_axes, np.zeros((3, 3))
         self._last_s, self._last = -math.inf, np.eye(3)
 
-    def update(self, time_s: float, thigh_from_shank: Array) -> Array | None:
-        """A new estimate once in each `STEP_S`."""
-        if time_s - self._last_s < STEP_S * 0.99:
-            return None
-        if time_s - self._last_s < 2 * STEP_S:
-            turn = knee_turns(self._last, thigh_from_shank)
-            self.turned_rad += float(np.linalg.norm(turn))
-            self._turns += [turn, turn @ thigh_from_shank]
+    def update(self, time_s: float, thigh_from_shank: Array) -> bool:
+        """Whether there is a new estimate, as there is once in each `STEP_S`."""
+        if (step_s := time_s - self._last_s) < STEP_S * 0.99 or np.isnan(thigh_from_shank).any():
+            return False
+        turn = rotvec_from_matrix(thigh_from_shank @ self._last.T)
+        size = float(np.linalg.norm(turn))
+        if step_s < 2 * STEP_S and size > QUIET_RAD_S * STEP_S:  # The axis of a slower turn is noise.
+            self._turns += np.sign(turn[2]) * np.array([turn, turn @ thigh_from_shank])
+            self.turned_rad += size
         self._last_s, self._last, self._poses = time_s, thigh_from_shank, self._poses + thigh_from_shank
-        return _axes(self._turns, self._poses, self._as_paper)
+        in_thigh, in_shank = self._turns
+        self.axes = unit(np.array([in_thigh, in_shank if self._as_paper else in_thigh @ self._poses]))
+        return True
+
+    def over(self, time_s: Array, thigh_from_shank: Array) -> Array | None:
+        """The axes of a whole recording. None where the knee never turns."""
+        for at_s, pose in zip(time_s.tolist(), thigh_from_shank, strict=True):
+            self.update(at_s, pose)
+        return self.axes if self.turned_rad else None

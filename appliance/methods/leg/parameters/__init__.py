@@ -9,9 +9,8 @@ GRID_S = 0.02
 SMOOTHING_S = 0.05
 """The sd of a Gaussian, applied before differentiating."""
 KEY_S = 0.1
-KEYS_IN_KNOT = 10
-TILT_KEYS = 7
-"""On either side, in each of two running means. They span a stride or more."""
+STRIDE_KEYS = 13
+"""A mean over so many keyframes spans a stride, and leaves what is slow."""
 
 # The noise of a joint's constraints. Guesses, which the residuals of real walks bear out.
 KNEE_PLAY_RAD = math.radians(3)
@@ -32,11 +31,8 @@ DRIFT_SD_RAD_S = math.radians(2)
 FREE_AXIS_SD_RAD = 2.0
 HELD_AXIS_SD_RAD = math.radians(0.2)
 FREE_CENTRE_SD_M = 0.25
-SENSOR_TO_KNEE_M = 0.2
-SENSOR_ALONG_SD_M, SENSOR_ACROSS_SD_M = 0.08, 0.07
+SENSOR_TO_KNEE_M, SENSOR_PLACE_SD_M = 0.2, 0.085
 """A sensor is near the middle of its segment, on skin a limb's radius from the bone."""
-TURNING_DISCOUNT = 0.7
-"""Of a turn about the vertical, when guessing an axis."""
 
 # What counts as still, and as a movement. Guesses.
 QUIET_RAD_S = math.radians(12)
@@ -44,21 +40,22 @@ QUIET_S = 0.5
 LEAST_BEND_DEG = 20.0
 """A knee that bends less shows no axis."""
 FAIR_BEND_DEG = 35.0
-UPRIGHT_RAD = math.radians(25)
+LYING_RAD = math.radians(60)
+"""A thigh that is pitched or rolled further is sitting or lying."""
 STANCE_RAD = (math.radians(12), math.radians(20))
 """A still leg whose thigh and shank lean less than this is standing."""
 FACING_S = 6.0
-"""With no sensor on the pelvis, a turn of the thigh that lasts over half of this is the person's."""
+"""With no strides, a turn that lasts over half of this is the person's."""
 FACING_IN_PLACE_S = 60.0
-"""The same for someone who takes no strides, and whose thigh turns no further than a hip can."""
-HIP_TURN_RAD = math.radians(60)
-"""The furthest that a hip turns the thigh about the vertical."""
+"""The same for someone whose thigh turns no further than a hip can."""
+USUAL_HIP_TURN_RAD, HIP_TURN_RAD = math.radians(20), math.radians(60)
+"""How far a hip turns the thigh about the vertical in a stride or a squat, and at the most."""
 LOWEST_RAW_RATE_HZ = 24.0
 """Measured: a real walk's range is 8° too large at 20 samples a second, and right at 50."""
 FEWEST_STRIDES, FEWEST_STRAIGHT_STRIDES = 2, 4
 SURE_ODDS = 10.0
-OTHER_ANGLES_RAD = math.radians(6)
-"""Two readings of a movement differ once an angle does by this much, RMS."""
+SAME_ANGLE_RAD, SAME_POSTURE_RAD = math.radians(6), math.radians(25)
+"""Within the first, two angles count as one. Beyond the second, a segment is in another posture."""
 
 # Limits of a sound recording. Guesses, but for the knee's own range.
 KNEE_LIMITS_DEG = (-25.0, 170.0)
@@ -66,8 +63,10 @@ MOST_MISSING = 0.05
 """Of the recording's length."""
 LOOSE_HINGE_RAD = math.radians(12)
 NO_HINGE_RAD = math.radians(25)
+HEADING_JUMP_RAD = math.radians(20)
+"""Within a stride. Measured: real walks with a gyro bias of several °/s added reach 8°."""
 NO_CENTRE_M_S2 = 2.5
-"""Held for a second. It is what 15° between the two sensors' verticals leaks of gravity."""
+"""Held for a stride. It is what 15° between the two sensors' verticals leaks of gravity."""
 
 # Clocks.
 MOST_DELAY_S, MOST_CLOCK_RATE = 2.0, 0.002
@@ -86,9 +85,9 @@ ANGLE_SD_DEG = 2.0
 """Of an angle about its mean. Measured against markers on walks."""
 PELVIS_SHARE = 0.12
 """A guess at the share of the thigh's range that is the pelvis's own tilt."""
-ZERO_SD_DEG = {"measured": 3.0, "stated": 4.0, "standing": 7.0, "straightest": 12.0}
-"""Of the knee's zero, by its source. Guesses, but for `standing`, where markers read -6 to 15°."""
-SEATED_ZERO_SD_DEG = 30.0
-"""A guess: someone who sits may stop anywhere short of a straight knee."""
+ZERO_SD_DEG = {"measured": 3.0, "stated": 4.0, "standing": 7.0, "straightest": 12.0, "seated": 30.0}
+"""Of the knee's zero, by its source. Guesses, but for `standing`, where markers read -6 to 15°. Someone who
+is `seated` may stop anywhere short of a straight knee.
+"""
 LANDMARK_SD_MM = 25.0
 """Of a landmark that is predicted from body sizes: the knee's error in Wang et al. 2023."""

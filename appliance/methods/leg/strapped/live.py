@@ -1,167 +1,155 @@
 """The live estimate of a leg whose sensors are strapped on at any angle.
 
 Every second the batch estimate is repeated on the latest samples, and the gyros carry its last
-orientations on from there. The mounting is found afresh whenever the leg has moved much more than before.
+orientations on from there. The mounting is first found at the far end of the first movement, and afresh
+whenever the leg has moved much more than before: in the first minute, or while it is in doubt.
 """
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from appliance.estimation.losses import rms
 from appliance.methods.leg import parameters as p
-from appliance.methods.leg.model.anatomy import LANDMARKS, Anatomy
+from appliance.methods.leg.model.anatomy import Anatomy
 from appliance.methods.leg.model.angles import ANGLES
 from appliance.methods.leg.model.clock import find_clock
-from appliance.methods.leg.model.frames import HINGE_AXES, about_z, heading_of
+from appliance.methods.leg.model.frames import HINGE_AXES, about_z, body_heading
 from appliance.methods.leg.model.knee_axis import corrections
 from appliance.methods.leg.model.motion import MotionTrack
-from appliance.methods.leg.model.solve import LegCalibration, LegSolution, solve_leg
-from appliance.methods.leg.result import LegMotion
+from appliance.methods.leg.model.mounting import Mounting
+from appliance.methods.leg.model.pair import sensor_pair
+from appliance.methods.leg.model.solve import LegSolution, follow_leg, solve_leg
+from appliance.methods.leg.result import LegMotion, leg_estimate
 from appliance.methods.leg.sensor_log import SensorLog
 from appliance.methods.leg.settings import LegSettings
 from appliance.methods.leg.strapped.final import finish_strapped
-from appliance.methods.leg.strapped.follower import Follower
 from appliance.methods.leg.strapped.preparation import LegPreparation
 from appliance.methods.result import Estimate
-from appliance.samples import Array
 
 # Choices, which trade the estimate's freshness against its cost.
-_SEARCH_EVERY_S, _TRACK_EVERY_S = 0.5, 1.0
+_RENEW_S = 1.0
+"""Half of this while there is no estimate."""
 _TRACK_WINDOW_S, _MOUNT_WINDOW_S = 8.0, 60.0
 _MORE_MOVEMENT = 2.0
-_CLOCK_AFTER_RAD, _LATE_S = math.radians(300), 0.06
-"""Guesses: after this much movement the clocks are compared, and a longer delay spoils the live angles."""
-_FOLLOW_S, _MOST_HIP_TURN_RAD = 2.0, math.radians(20)
-"""The way that the person faces follows the thigh's heading this slowly, and at most this far behind."""
+_CLOCK_AFTER_RAD = math.radians(300)
+"""A guess: after this much movement the clocks are compared."""
+_FOLLOW_S = 2.0
+"""A guess: the time constant with which the way that the person faces follows the heading."""
 
 
 class StrappedLeg:
     def __init__(self, logs: Mapping[str, SensorLog], settings: LegSettings, anatomy: Anatomy) -> None:
         self._preparation = LegPreparation(logs, asks_for_poses=settings.mounting == "poses")
         self._logs, self._settings, self._anatomy = logs, settings, anatomy
-        self._followers = {role: Follower(log) for role, log in logs.items()}
         self._hinge_from_bones = corrections(HINGE_AXES, anatomy, settings)
-        self._world_from_level: dict[str, Array] = {}
-        self._calibration: LegCalibration | None = None
+        self._mounting: Mounting | None = None
         self._earlier: tuple[Estimate, ...] = ()
         self._fault: str | None = None
         self._late: bool | None = None
-        self._first_s, self._solved_s, self._mounted_at_rad = math.inf, -math.inf, 0.0
+        self._first_s, self._renewed_s, self._mounted_at_rad = math.inf, -math.inf, 0.0
         self._facing, self._faced_s = math.nan, -math.inf
 
     def estimate(self, time_s: float) -> Estimate:
-        if not (self._logs["thigh"].is_fresh(time_s) and self._logs["shank"].is_fresh(time_s)):
-            return Estimate(
-                time_s, quality="failed", prompt="sensor_lost", preparing=self._preparation.under_way
-            )
+        thigh, shank, preparation = self._logs["thigh"], self._logs["shank"], self._preparation
+        if not (thigh.is_fresh(time_s) and shank.is_fresh(time_s)):
+            preparing = preparation.prompt is not None
+            return Estimate(time_s, quality="failed", prompt="sensor_lost", preparing=preparing)
         self._first_s = min(self._first_s, time_s)
-        if self._is_due(time_s):
-            self._solve(time_s)
-        levels = {
-            r: found for r, one in self._followers.items() if (found := one.orientation(time_s)) is not None
-        }
-        self._preparation.watch(time_s, levels)
-        if prompt := self._preparation.prompt(time_s, self._calibration):
+        searching = thigh.is_lost or shank.is_lost or not preparation.done
+        if time_s - max(self._renewed_s, self._first_s) >= _RENEW_S / (2 if searching else 1):
+            self._renewed_s = time_s
+            self._anchor(time_s, self._solve(time_s))
+            if not preparation.done:
+                preparation.advance(time_s, time_s - self._first_s, self._mounting)
+        if preparation.prompt:
             self._earlier = ()
-            return Estimate(time_s, quality="check", prompt=prompt, preparing=True)
-        if self._calibration is None:
+            return Estimate(time_s, quality="check", prompt=preparation.prompt, preparing=True)
+        if self._mounting is None:
             return Estimate(time_s, quality="check", prompt="bend", extra={"knee_axis_known": False})
-        sensors = {
-            role: turn @ levels[role] for role, turn in self._world_from_level.items() if role in levels
-        }
-        if not {"thigh", "shank"} <= sensors.keys():
+        if thigh.is_lost or shank.is_lost:
             return Estimate(time_s, quality="failed", prompt="bend")
-        return self._pose(time_s, self._calibration, sensors)
+        return self._pose(time_s, self._mounting)
 
-    def finish(self, tracks: Mapping[str, MotionTrack], unsynchronised: bool) -> LegMotion:
+    def finish(self, tracks: Mapping[str, MotionTrack]) -> LegMotion:
         poses = self._preparation.poses
         if self._settings.mounting == "poses" and poses.axes is None:
             raise poses.refusal()
-        return finish_strapped(tracks, self._settings, self._anatomy, poses.axes, unsynchronised)
+        leg = finish_strapped(tracks, self._settings, self._anatomy, poses.axes)
+        return replace(leg, exercise_from_s=poses.done_s if self._preparation.posed else -math.inf)
 
-    def _pose(self, time_s: float, calibration: LegCalibration, sensors: Mapping[str, Array]) -> Estimate:
-        hinged = np.array([sensors["thigh"], sensors["shank"]]) @ calibration.mounting.sensor_from_hinge
-        pelvis = None
-        if "pelvis" in sensors and calibration.sensor_from_pelvis is not None:
-            pelvis = sensors["pelvis"] @ calibration.sensor_from_pelvis
-        if not calibration.on_the_side:
-            world = about_z(-self._face(time_s, float(heading_of(hinged[0] if pelvis is None else pelvis))))
-            hinged, pelvis = world @ hinged, None if pelvis is None else world @ pelvis
-        angles = calibration.angles_deg(self._anatomy.is_left, hinged, pelvis).tolist()
-        hinge_holds = hinged[0, :, 2] @ hinged[1, :, 2] > math.cos(p.NO_HINGE_RAD + p.LOOSE_HINGE_RAD)
-        good = not self._fault and hinge_holds and p.KNEE_LIMITS_DEG[0] < angles[-1] < p.KNEE_LIMITS_DEG[1]
+    def _pose(self, time_s: float, mounting: Mounting) -> Estimate:
+        sensors = [log.orientation(time_s) for log in self._logs.values() if log.knows(time_s)]
+        frames = mounting.frames(np.array(sensors))
+        if not mounting.on_the_side:
+            frames = about_z(-self._face(time_s, float(body_heading(frames)))) @ frames
+        hinge_holds = float(frames[0, :, 2] @ frames[1, :, 2]) > math.cos(p.NO_HINGE_RAD + p.LOOSE_HINGE_RAD)
+        angles = mounting.angles_deg(self._anatomy.is_left, frames)
+        points = self._anatomy.landmarks(frames[:2] @ self._hinge_from_bones)
         earlier, self._earlier = self._earlier, ()
-        return Estimate(
-            time_s,
-            dict(zip(LANDMARKS, self._anatomy.landmarks(hinged @ self._hinge_from_bones), strict=True)),
-            dict(zip(ANGLES, angles, strict=True)),
-            "good" if good else "check",
-            prompt=self._fault or "bend",
-            extra={"knee_axis_known": True},
-            earlier=earlier,
+        return leg_estimate(
+            time_s, angles, points, hinge_holds and not self._fault, self._fault, earlier=earlier
         )
 
     def _face(self, time_s: float, heading: float) -> float:
+        """The way that the person faces, which is never further from the heading than a hip turns."""
         behind = 0.0 if math.isnan(self._facing) else math.remainder(heading - self._facing, math.tau)
         behind *= math.exp((self._faced_s - time_s) / _FOLLOW_S)
-        self._facing = heading - max(-_MOST_HIP_TURN_RAD, min(behind, _MOST_HIP_TURN_RAD))
+        self._facing = heading - max(-p.USUAL_HIP_TURN_RAD, min(behind, p.USUAL_HIP_TURN_RAD))
         self._faced_s = time_s
         return self._facing
 
-    def _is_due(self, time_s: float) -> bool:
-        waited_s = time_s - max(self._solved_s, self._first_s)
-        if waited_s < _SEARCH_EVERY_S:
-            return False
-        lost = self._followers["thigh"].is_lost or self._followers["shank"].is_lost
-        return lost or waited_s >= _TRACK_EVERY_S or (self._calibration is None and self._mounts(time_s))
+    def _solve(self, time_s: float) -> LegSolution | None:
+        """The batch estimate. None before the first mounting, and where the sensors were hardly heard."""
+        preparation, young = self._preparation, time_s - self._first_s < _MOUNT_WINDOW_S
+        more = math.sqrt(_MORE_MOVEMENT) if self._fault else _MORE_MOVEMENT if young else math.inf
+        moved_on = self._mounting is None or preparation.travel_rad > more * self._mounted_at_rad
+        whole = preparation.has_moved and (moved_on or not preparation.done)
+        since_s, afresh = time_s - (_MOUNT_WINDOW_S if whole else _TRACK_WINDOW_S), whole or moved_on
+        tracks = {role: track for role, log in self._logs.items() if (track := log.smooth(since_s, afresh))}
+        if (knee := sensor_pair(tracks, "thigh", "shank")) is None:
+            return None
+        preparation.watch(knee)
+        if self._mounting and not moved_on:
+            return follow_leg(tracks, knee, self._mounting)
+        if not (self._mounting or (whole and preparation.has_moved_out(knee))):
+            return None
+        unstated = {} if young else {"start_posture": None, "start_knee_deg": None}
+        solution = solve_leg(tracks, knee, self._settings.model_copy(update=unstated), preparation.poses.axes)
+        self._take(solution)
+        return solution
 
-    def _mounts(self, time_s: float) -> bool:
-        if self._calibration is None:
-            return self._preparation.has_moved_out
-        young = time_s - self._first_s < _MOUNT_WINDOW_S or self._fault is not None
-        more = self._preparation.travel_rad / self._mounted_at_rad
-        return young and more > (math.sqrt(_MORE_MOVEMENT) if self._fault else _MORE_MOVEMENT)
-
-    def _solve(self, time_s: float) -> None:
-        mounts, self._solved_s = self._mounts(time_s), time_s
-        since_s = time_s - (_MOUNT_WINDOW_S if mounts else _TRACK_WINDOW_S)
-        tracks = {
-            role: track for role, one in self._followers.items() if (track := one.renew(since_s, mounts))
-        }
-        self._world_from_level = {}
-        if not ({"thigh", "shank"} <= tracks.keys() and (mounts or self._calibration)):
+    def _anchor(self, time_s: float, solution: LegSolution | None) -> None:
+        """Each sensor goes on from the batch's last orientation. The thigh keeps the heading that it had."""
+        for log in self._logs.values():
+            log.is_lost = True
+        if solution is None or time_s - (key_s := solution.knee.pair.time_s[-1:])[0] >= _RENEW_S / 2:
             return
-        settings = self._settings
-        if since_s > self._first_s:
-            settings = settings.model_copy(update={"start_posture": None, "start_knee_deg": None})
-        solution = solve_leg(
-            tracks, settings, self._preparation.poses.axes, None if mounts else self._calibration
-        )
-        if solution is None:
-            return
-        if mounts:
-            self._take(solution)
-        last_s, world = solution.knee.time_s[-1:], self._followers["thigh"].level_from_batch
-        for role in tracks if solution.hip_turns else ("thigh", "shank"):
-            turn = world @ solution.turns(role, last_s)[0] @ self._followers[role].level_from_batch.T
-            if np.isfinite(turn).all() and time_s - last_s[0] < _SEARCH_EVERY_S:
-                self._world_from_level[role] = turn
+        last = {role: track.orientations(track.time_s[-1:])[0] for role, track in solution.tracks.items()}
+        found = {role: turn[0] @ last[role] for role, turn in solution.turns(key_s).items()}
+        change = self._logs["thigh"].orientation(time_s) @ found["thigh"].T
+        world = about_z(math.atan2(change[1, 0] - change[0, 1], change[0, 0] + change[1, 1]))
+        for role, orientation in found.items():
+            if np.isfinite(turned := world @ orientation).all():
+                self._logs[role].anchor(turned)
 
     def _take(self, solution: LegSolution) -> None:
         """A new mounting, and what it shows to be wrong."""
-        knee, posture = solution.knee, solution.calibration.mounting.posture
-        if self._calibration is None:
+        knee, posture = solution.knee, solution.mounting.posture
+        if self._mounting is None:
             self._earlier = _catch_up(solution, self._anatomy.is_left)
-        self._calibration, self._mounted_at_rad = solution.calibration, self._preparation.travel_rad
-        if self._late is None and self._mounted_at_rad > _CLOCK_AFTER_RAD and knee.has_accelerations:
+        self._mounting, self._mounted_at_rad = solution.mounting, self._preparation.travel_rad
+        self._facing = math.nan  # The new mounting may face another way.
+        if self._late is None and self._mounted_at_rad > _CLOCK_AFTER_RAD and knee.pair.has_accelerations:
             clock = find_clock(solution.tracks["thigh"], solution.tracks["shank"], unsynchronised=False)
-            self._late = clock.corrected and abs(clock.fit.delay_s) > _LATE_S
-        play = np.median(np.linalg.norm(knee.mismatch(solution.knee_fit.state)[:, 0], axis=1))
+            error_rad = abs(clock.fit.delay_s) * rms(knee.pair.speeds[:, 1])
+            self._late = clock.corrected and error_rad > p.SAME_ANGLE_RAD
         thigh_is_still = np.ptp(posture.best.pitches[:, 0]) < math.radians(p.LEAST_BEND_DEG)
         faults = (
             ("bend", self._late),  # Only the result is corrected for a late clock.
-            ("tighten", play > p.LOOSE_HINGE_RAD),
+            ("tighten", np.median(np.linalg.norm(knee.residuals[:, 0], axis=1)) > p.LOOSE_HINGE_RAD),
             ("swapped", posture.seems_swapped),
             ("lift" if thigh_is_still else "bend", not posture.angles_sure),
         )
@@ -170,10 +158,10 @@ class StrappedLeg:
 
 def _catch_up(solution: LegSolution, is_left: bool) -> tuple[Estimate, ...]:
     """The angles of the first movement, which were not known while it was made."""
-    calibration, time_s = solution.calibration, solution.knee.time_s
-    hinged = solution.hinged(time_s)
-    world = np.eye(3) if calibration.on_the_side else about_z(-heading_of(hinged[:, :1]))
-    angles = calibration.angles_deg(is_left, world @ hinged)
+    mounting, time_s = solution.mounting, solution.knee.pair.time_s
+    frames = solution.frames(time_s)
+    world = np.eye(3) if mounting.on_the_side else about_z(-body_heading(frames))[:, None]
+    angles = mounting.angles_deg(is_left, world @ frames)
     return tuple(
         Estimate(at_s, angles_deg=dict(zip(ANGLES, row, strict=True)), quality="check")
         for at_s, row in zip(time_s.tolist(), angles.tolist(), strict=True)

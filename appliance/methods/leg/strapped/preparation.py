@@ -1,17 +1,17 @@
 """The time before the exercise: what is wrong with the sensors, the paper's poses, and the first movement."""
 
 import math
-from collections import deque
 from collections.abc import Mapping
 
 import numpy as np
 
+from appliance.geometry.rotations import angle_between
 from appliance.methods.leg import parameters as p
-from appliance.methods.leg.model.posture import fits_poses
-from appliance.methods.leg.model.solve import LegCalibration
-from appliance.methods.leg.paper.poses import PoseGuide
+from appliance.methods.leg.model.mounting import Mounting
+from appliance.methods.leg.model.pair import SensorPair
+from appliance.methods.leg.paper.poses import HOLD_KEYS, STILL_RAD, Poses, read_poses
 from appliance.methods.leg.sensor_log import SensorLog
-from appliance.samples import GRAVITY, Array
+from appliance.samples import GRAVITY
 from appliance.signals.orientation_smoother import LONGEST_GAP_S
 from appliance.signals.orientation_strapdown import LARGEST_BIAS_RAD_S, REST_ACC_SD_M_S2
 
@@ -27,61 +27,52 @@ class LegPreparation:
 
     def __init__(self, logs: Mapping[str, SensorLog], asks_for_poses: bool) -> None:
         self.done = False
-        self.poses = PoseGuide()
-        """Watches for the paper's poses, whether they are asked for or not."""
-        self.travel_rad = 0.0
+        self.poses = Poses()
+        """The paper's poses, whether they were asked for or not."""
+        self.posed = asks_for_poses
+        """Whether they came before the exercise, and are no part of it."""
+        self.travel_rad, self._watched_s = 0.0, -math.inf
         """How far the sensors have turned in all."""
         self._logs, self._asks_for_poses = logs, asks_for_poses
         self._advice: str | None = "still"
-        self._since_s, self._watched_s = math.inf, -math.inf
-        self._recent: deque[Array] = deque(maxlen=p.KEYS_IN_KNOT + 1)
 
     @property
-    def under_way(self) -> bool:
-        return not self.done and (self._asks_for_poses or self._advice is not None)
-
-    @property
-    def has_moved_out(self) -> bool:
-        """Whether a first movement has reached its far end: it has paused there, or is on its way back."""
-        if len(self._recent) <= p.KEYS_IN_KNOT or self.travel_rad < math.radians(p.LEAST_BEND_DEG):
-            return False
-        steps = np.diff(self._recent, axis=0).reshape(p.KEYS_IN_KNOT, -1)
-        path = np.linalg.norm(steps, axis=1).sum()
-        return bool(path < p.QUIET_RAD_S / 2 or np.linalg.norm(steps.sum(axis=0)) < path / 2)
-
-    def watch(self, time_s: float, level_from_sensor: Mapping[str, Array]) -> None:
-        if time_s - self._watched_s < p.KEY_S * 0.99 or not {"thigh", "shank"} <= level_from_sensor.keys():
-            return
-        pair, self._watched_s = np.array([level_from_sensor["thigh"], level_from_sensor["shank"]]), time_s
-        step = float(np.linalg.norm(pair - self._recent[-1])) / math.sqrt(2) if self._recent else 0.0
-        self.travel_rad += step * (step > p.QUIET_RAD_S * p.KEY_S)
-        self._recent.append(pair)
-        if not self.done:
-            self.poses.update(time_s, self._recent)
-
-    def prompt(self, time_s: float, calibration: LegCalibration | None) -> str | None:
-        """What to ask for, or None while the movement is the exercise. An unasked half squat is not."""
+    def prompt(self) -> str | None:
+        """What to ask for, or None while the movement is the exercise."""
         if self.done:
             return None
-        self._since_s = min(self._since_s, time_s)
-        if self.travel_rad > math.radians(p.LEAST_BEND_DEG):
-            self._advice = None
-        elif self._advice and time_s - self._since_s >= _LOOK_S:
-            self._advice = next(
-                filter(None, (_fault(log, self._since_s) for log in self._logs.values())), None
-            )
-            self._since_s = time_s
-        if self._asks_for_poses:
-            self.done = self.poses.prompt is None
-            return self.poses.prompt if self._advice in (None, "still") else self._advice
-        if calibration and self.poses.prompt == "rise" and self._squatted(calibration):
-            return "bend"
-        self.done = calibration is not None
-        return self._advice
+        if self._asks_for_poses and self._advice in (None, "still"):
+            return self.poses.prompt
+        return "bend" if self.posed and not self._asks_for_poses else self._advice
 
-    def _squatted(self, calibration: LegCalibration) -> bool:
-        mounting = calibration.mounting
-        return fits_poses(mounting.axes, self.poses.axes) and mounting.posture.best.activity.name == "rising"
+    @property
+    def has_moved(self) -> bool:
+        return self.travel_rad > math.radians(p.LEAST_BEND_DEG)
+
+    def has_moved_out(self, knee: SensorPair) -> bool:
+        """Whether a first movement has reached its far end: it is held there, or is on its way back."""
+        verticals = knee.motion.rotation[:, :, 2]
+        away_rad = np.linalg.norm(angle_between(verticals, verticals[0]), axis=1)
+        held = np.ptp(away_rad[-1 - HOLD_KEYS :]) < STILL_RAD / 2
+        return len(away_rad) >= p.STRIDE_KEYS and bool(held or away_rad[-1] < self.travel_rad / 2)
+
+    def watch(self, knee: SensorPair) -> None:
+        """Take a batch, which overlaps the one before."""
+        speeds = np.linalg.norm(knee.speeds[knee.time_s > self._watched_s + p.KEY_S / 2], axis=1)
+        self.travel_rad += p.KEY_S * speeds[speeds > p.QUIET_RAD_S].sum()
+        self._watched_s = knee.time_s[-1]
+        if not self.done:
+            self.poses = read_poses(knee)
+
+    def advance(self, time_s: float, waited_s: float, mounting: Mounting | None) -> None:
+        if self.has_moved:
+            self._advice = None
+        elif self._advice and waited_s >= _LOOK_S:
+            faults = (_fault(log, time_s - _LOOK_S) for log in self._logs.values())
+            self._advice = next(filter(None, faults), None)
+        if mounting and not self._asks_for_poses:
+            self.posed = mounting.posture.best.squatted(self.poses.axes)
+        self.done = self.poses.prompt is None if self.posed else mounting is not None
 
 
 def _fault(log: SensorLog, since_s: float) -> str | None:
@@ -92,8 +83,7 @@ def _fault(log: SensorLog, since_s: float) -> str | None:
         return "sensor_weak"
     if series.acc is not None and series.acc.std(axis=0).max() < REST_ACC_SD_M_S2:
         wrong_gravity = abs(np.linalg.norm(series.acc.mean(axis=0)) / GRAVITY - 1) > _GRAVITY_TOLERANCE
-        if wrong_gravity or (
-            series.gyr is not None and abs(series.gyr.mean(axis=0)).max() > LARGEST_BIAS_RAD_S
-        ):
+        turns = series.gyr is not None and abs(series.gyr.mean(axis=0)).max() > LARGEST_BIAS_RAD_S
+        if wrong_gravity or turns:
             return "sensor_faulty"
     return None
