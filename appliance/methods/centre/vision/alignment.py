@@ -13,6 +13,7 @@ A step then takes 7 µs to solve, where building and solving the normal equation
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TypeAlias
 
 import cv2
 import numpy as np
@@ -24,22 +25,21 @@ from appliance.methods.centre.patterns import SQUARE, marker_cells
 from appliance.methods.centre.vision.regions import Image, grey_region, side_px
 from appliance.samples import Array
 
+_Samples: TypeAlias = NDArray[np.float32]
+
 # Unless a source is given, these were chosen on rendered markers. Lengths are in the pattern's cells.
 _SAMPLES_PER_CELL = 8
-_MARGIN_SAMPLES = 3
-"""How much of the white border is used. Further out, blur brings in what lies behind the card."""
+_MARGIN_SAMPLES = 4
+"""How much of the white border is used. With less, a blurred edge leaves no plain paper outside it, the light
+there trades against the marker's size, and the range errs in step with the speed."""
 _BLURS_CELLS = 0.11 * 1.35 ** np.arange(6)
 _PREFILTER_CELLS = 0.08
-_MAX_STEPS = 15
+_CATCHING_STEPS, _MAX_STEPS = 5, 15
 _CAUGHT_CELLS, _SETTLED_CELLS = 0.15, 0.004
 _MAX_TRAVEL_CELLS = 2.0
-_MAX_CELL_MISFIT = (0.2, 0.3)
-"""Of the contrast, in even light and across a shadow's edge. A cell that differs more is covered."""
 _MIN_CONTRAST = 0.1
 _DEEPEST_SHADOW = 12.0
 """The brightest paper over the darkest. Anything darker is ink, or a cover."""
-_SHADING_SAMPLES = (6.0, 2.0)
-"""The scale over which light is averaged, and that for settling under a shadow, which is noisier."""
 _EVEN_LIGHT = 1.5
 """The brightest paper over the darkest. Rendered markers in even light stay under it."""
 _FIRST_APPEARANCE = np.array([0.96, 0, 0, 0, 0.04, 0], np.float32)
@@ -51,12 +51,25 @@ _WARP, _CONTRAST, _BLUR, _INK = slice(0, 8), 8, slice(9, 11), 12
 
 
 @dataclass(frozen=True)
+class _Lighting:
+    scale_samples: float
+    """Over which the light is averaged."""
+    unused_samples: int
+    """Of the border's outside."""
+    most_misfit: float
+    """Of the contrast. A cell that differs more is covered."""
+
+
+_EVEN, _SHADOWED = _Lighting(5.0, 0, 0.2), _Lighting(2.0, 1, 0.3)
+
+
+@dataclass(frozen=True)
 class _Template:
-    terms: NDArray[np.float32]
+    terms: _Samples
     """(terms, samples)."""
-    solver: NDArray[np.float32]
+    solver: _Samples
     """(terms, samples) the least-squares weights of the terms, from a patch."""
-    paper: NDArray[np.float32]
+    paper: _Samples
     """(samples,) each one's weight in the estimate of the light: near one only on plain white."""
 
 
@@ -87,13 +100,12 @@ class PatternAligner:
 
     def _settle(self, light: cv2.typing.MatLike, guess: Array, cell_px: float) -> Array | None:
         """A soft template reaches further. Once near, the one as soft as the image is the exact one."""
-        image_from_marker, corners, moved = _homography_from_corners(guess), guess, np.zeros((4, 2))
-        blur, appearance, catching, shadowed = (3, 3), _FIRST_APPEARANCE, True, False
+        image_from_marker, corners = _homography_from_corners(guess), guess
+        blur, appearance, lighting, catching = (3, 3), _FIRST_APPEARANCE, _EVEN, True
         for step in range(_MAX_STEPS):
             template, patch = _template(*self._marker, blur), self._patch(light, image_from_marker)
-            shadowed = not catching and (shadowed or self.shadow > _EVEN_LIGHT)
-            shading = self._shading(patch, template, appearance, _SHADING_SAMPLES[shadowed])
-            if catching or shadowed:
+            shading = self._shading(patch, template, appearance, lighting)
+            if catching or lighting is _SHADOWED:
                 lit = shading[template.paper > 0.3]
                 self.shadow = float(lit.max() / lit.min())
             patch = patch / shading
@@ -103,48 +115,43 @@ class PatternAligner:
             change = np.append(weights[_WARP] / weights[_CONTRAST], 0).reshape(3, 3)
             image_from_marker = image_from_marker @ (np.eye(3) - change)
             before, corners = corners, apply_homography(image_from_marker, SQUARE)
-            moved_before, moved = moved, corners - before
+            moved_cells = np.abs(corners - before).max() / cell_px
             if not np.abs(corners - guess).max() < _MAX_TRAVEL_CELLS * cell_px:
                 return None
-            if not catching:
-                if np.abs(moved).max() < _SETTLED_CELLS * cell_px:
-                    matches = (
-                        self._misfit(patch - weights @ template.terms, weights) < _MAX_CELL_MISFIT[shadowed]
-                    )
-                    return corners if matches and self.shadow < _DEEPEST_SHADOW else None
+            if catching:
+                # An image sharper than the template makes each step overshoot, so catching has its limit.
+                if moved_cells < _CAUGHT_CELLS or step == _CATCHING_STEPS:
+                    blur, catching = self._blur_seen(blur, weights), False
+                    lighting = _SHADOWED if self.shadow > _EVEN_LIGHT else _EVEN
+            elif moved_cells < _SETTLED_CELLS:
+                matches = self._misfit(patch - weights @ template.terms, weights) < lighting.most_misfit
+                return corners if matches and self.shadow < _DEEPEST_SHADOW else None
+            else:
                 appearance = weights[_CONTRAST:] / (weights[_CONTRAST] + weights[_INK])
-            elif step >= _MAX_STEPS / 3 and np.sum(moved * moved_before) < 0:
-                # An image sharper than the template makes each step overshoot, to and fro without end.
-                corners, catching = before + moved / 2, False
-                image_from_marker, blur = _homography_from_corners(corners), self._blur_seen(blur, weights)
-            elif np.abs(moved).max() < _CAUGHT_CELLS * cell_px:
-                blur, catching = self._blur_seen(blur, weights), False
         return None
 
-    def _patch(self, light: cv2.typing.MatLike, image_from_marker: Array) -> NDArray[np.float32]:
+    def _patch(self, light: cv2.typing.MatLike, image_from_marker: Array) -> _Samples:
         warp = image_from_marker @ self._marker_from_patch
         flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         patch = cv2.warpPerspective(light, warp, self._patch_size, None, flags, cv2.BORDER_REPLICATE)
         return np.asarray(patch, np.float32).ravel()
 
     def _shading(
-        self, patch: NDArray[np.float32], template: _Template, appearance: NDArray[np.float32], scale: float
-    ) -> NDArray[np.float32]:
+        self, patch: _Samples, template: _Template, appearance: _Samples, lighting: _Lighting
+    ) -> _Samples:
         """(samples,) the light on the paper, by normalised convolution."""
-        smooth = _smoother(self._patch_size[0], scale)
-        expected = appearance @ template.terms[_CONTRAST:]
-        seen, even = (
-            smooth @ (template.paper * np.array([patch, expected])).reshape(2, *smooth.shape) @ smooth
-        )
+        smooth = _smoother(self._patch_size[0], lighting)
+        on_paper = template.paper * np.array([patch, appearance @ template.terms[_CONTRAST:]])
+        seen, even = smooth @ on_paper.reshape(2, *smooth.shape) @ smooth.T
         return (seen / even + _LIGHT[1]).ravel()
 
-    def _blur_seen(self, blur: tuple[int, int], weights: NDArray[np.float32]) -> tuple[int, int]:
+    def _blur_seen(self, blur: tuple[int, int], weights: _Samples) -> tuple[int, int]:
         """By the heat equation, a second derivative's weight is half the variance that it adds."""
         variance = _BLURS_CELLS[list(blur)] ** 2 + 2 * self._cells**2 * weights[_BLUR] / weights[_CONTRAST]
         across, down = np.abs(np.sqrt(variance.clip(0))[:, None] - _BLURS_CELLS).argmin(axis=1)
         return int(across), int(down)
 
-    def _misfit(self, misfit: NDArray[np.float32], weights: NDArray[np.float32]) -> float:
+    def _misfit(self, misfit: _Samples, weights: _Samples) -> float:
         inside = slice(_MARGIN_SAMPLES, -_MARGIN_SAMPLES)
         by_cell = misfit.reshape(self._patch_size)[inside, inside].reshape(
             (self._cells, _SAMPLES_PER_CELL) * 2
@@ -180,10 +187,11 @@ def corner_response(dictionary: str, marker_id: int, powers: Sequence[tuple[int,
 
 
 @lru_cache
-def _smoother(samples: int, scale: float) -> NDArray[np.float32]:
+def _smoother(samples: int, lighting: _Lighting) -> _Samples:
     """A Gaussian filter as a matrix. Its floor carries the light across a large black area."""
-    apart = np.subtract.outer(np.arange(samples), np.arange(samples)) / scale
-    return (np.exp(-(apart**2) / 2) + 1e-4).astype(np.float32)
+    apart = np.subtract.outer(np.arange(samples), np.arange(samples)) / lighting.scale_samples
+    used = np.pad(np.ones(samples - 2 * lighting.unused_samples), lighting.unused_samples)
+    return ((np.exp(-(apart**2) / 2) + 1e-4) * used).astype(np.float32)
 
 
 @lru_cache(maxsize=48)

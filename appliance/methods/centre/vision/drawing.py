@@ -10,7 +10,6 @@ _SIDE_PX = 720
 _CLOSE_UP_SIDES = 2.6
 """The close-up's width, in sides of a marker."""
 _MARK, _OUTLINE, _WHITE = (40, 40, 230), (80, 200, 60), (255, 255, 255)
-_BITS = 4
 
 
 def draw_still(image: Image, markers: Array, hinge: Array, caption: str) -> Image:
@@ -30,15 +29,7 @@ def _view(image: Image, markers: Array, hinge: Array, middle: Array, width_px: f
     view = cv2.warpAffine(image, warp, (_SIDE_PX, _SIDE_PX), flags=cv2.INTER_CUBIC, borderValue=_WHITE)
 
     def draw(lines: Array, closed: bool, colour: tuple[int, int, int], thickness: int) -> None:
-        cv2.polylines(
-            view,
-            list(np.rint(lines * 2**_BITS).astype(np.int32)),
-            closed,
-            colour,
-            thickness,
-            cv2.LINE_AA,
-            _BITS,
-        )
+        cv2.polylines(view, list(np.rint(lines).astype(np.int32)), closed, colour, thickness, cv2.LINE_AA)
 
     draw(zoom * markers + shift, True, _OUTLINE, 2)
     # The cross is open in the middle, so that it does not hide the spot.

@@ -13,6 +13,7 @@ from appliance.samples import Array
 Image: TypeAlias = NDArray[np.uint8]
 
 _SMALLEST_SIDE_PX = 12
+"""Two pixels to each cell of the smallest pattern."""
 _LOGARITHM = np.rint(255 * np.log1p(np.arange(256) / 16) / np.log1p(255 / 16)).astype(np.uint8)
 
 

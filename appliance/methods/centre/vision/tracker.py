@@ -21,43 +21,48 @@ class _Track:
         self.marker_id = marker_id
         self.aligner = PatternAligner(dictionary, marker_id)
         self.seen_s = -math.inf
-        self.corners = np.full((4, 2), np.nan)
-        self.velocity = np.zeros((4, 2))
+        self._corners, self._velocity = np.full((4, 2), np.nan), np.zeros(2)
 
-    def accept(self, time_s: float, corners: Array) -> None:
-        elapsed_s = time_s - self.seen_s
-        recent = 0 < elapsed_s <= _LOST_S
-        self.velocity = (corners - self.corners) / elapsed_s if recent else np.zeros((4, 2))
-        self.seen_s, self.corners = time_s, corners
+    def follow(self, image: Image, time_s: float, search: MarkerSearch) -> Array | None:
+        """Where it was heading, or else by a search near there."""
+        if time_s - self.seen_s > _LOST_S:
+            return None
+        expected = self._corners + self._velocity * (time_s - self.seen_s)
+        if (corners := self.align(image, time_s, expected)) is not None:
+            return corners
+        grey, origin = grey_region(image, expected, 1.2 * side_px(expected))
+        rough = search.find_all_of(grey, {self.marker_id}).get(self.marker_id)
+        return None if rough is None else self.align(image, time_s, rough + origin)
 
-    def could_be(self, time_s: float, corners: Array) -> bool:
-        ratio = side_px(corners) / side_px(self.corners)
-        return time_s - self.seen_s > _SAME_MARKER_FOR_S or max(ratio, 1 / ratio) < _SAME_MARKER_RATIO
+    def align(self, image: Image, time_s: float, guess: Array) -> Array | None:
+        """The (4, 2) corners, if the marker is near these. The track then moves there."""
+        elapsed_s, ratio = time_s - self.seen_s, side_px(guess) / side_px(self._corners)
+        if elapsed_s <= _SAME_MARKER_FOR_S and max(ratio, 1 / ratio) >= _SAME_MARKER_RATIO:
+            return None
+        if (corners := self.aligner.align(image, guess)) is not None:
+            # The corners' own velocities are noisy in depth, so all move as the middle does.
+            shift = (corners - self._corners).mean(axis=0)
+            self._velocity = shift / elapsed_s if 0 < elapsed_s <= _LOST_S else np.zeros(2)
+            self.seen_s, self._corners = time_s, corners
+        return corners
 
 
 class MarkerTracker:
-    """`other_ids` and `mirrored` tell what the last search of the whole frame saw instead."""
-
     def __init__(self, dictionary: str, marker_ids: Sequence[int]) -> None:
         self._tracks = [_Track(dictionary, marker_id) for marker_id in marker_ids]
         self._search = MarkerSearch(dictionary)
         self._searched_s = -math.inf
-        self.other_ids: list[int] = []
-        self.mirrored = False
+        self.clues: dict[str, Array] = {}
+        """What the last search of the whole frame saw instead: `other_ids` and `mirrored`."""
 
     def track(self, image: Image, time_s: float) -> Array:
         """(markers, 4, 2) corners in pixels, NaN where a marker is not seen whole."""
-        found = [self._follow(track, image, time_s) for track in self._tracks]
+        found = [track.follow(image, time_s, self._search) for track in self._tracks]
         if any(corners is None for corners in found) and time_s - self._searched_s >= _LOST_S:
-            self._searched_s = time_s
-            rough = self._search_everywhere(image)
-            found = [
-                self._refine(track, image, time_s, rough.get(track.marker_id)) if corners is None else corners
-                for track, corners in zip(self._tracks, found, strict=True)
-            ]
-        for track, corners in zip(self._tracks, found, strict=True):
-            if corners is not None:
-                track.accept(time_s, corners)
+            self._searched_s, rough = time_s, self._search_everywhere(to_grey(image))
+            for k, track in enumerate(self._tracks):
+                if found[k] is None and track.marker_id in rough:
+                    found[k] = track.align(image, time_s, rough[track.marker_id])
         return np.array([np.full((4, 2), np.nan) if corners is None else corners for corners in found])
 
     @property
@@ -65,34 +70,13 @@ class MarkerTracker:
         """(markers,) the brightest paper over the darkest, when each was last aligned."""
         return np.array([track.aligner.shadow for track in self._tracks])
 
-    def speed(self, index: int) -> float:
-        """How fast a marker last moved, in its own sides a second."""
-        track = self._tracks[index]
-        return float(np.linalg.norm(track.velocity.mean(axis=0))) / side_px(track.corners)
-
-    def _follow(self, track: _Track, image: Image, time_s: float) -> Array | None:
-        if time_s - track.seen_s > _LOST_S:
-            return None
-        # The corners' own velocities are noisy in depth, so all move as the middle does.
-        expected = track.corners + track.velocity.mean(axis=0) * (time_s - track.seen_s)
-        corners = track.aligner.align(image, expected)
-        if corners is not None:
-            return corners
-        grey, origin = grey_region(image, expected, 1.2 * side_px(expected))
-        rough = self._search.find_all_of(grey, {track.marker_id}).get(track.marker_id)
-        return self._refine(track, image, time_s, None if rough is None else rough + origin)
-
-    def _refine(self, track: _Track, image: Image, time_s: float, rough: Array | None) -> Array | None:
-        if rough is None or not track.could_be(time_s, rough):
-            return None
-        return track.aligner.align(image, rough)
-
-    def _search_everywhere(self, image: Image) -> dict[int, Array]:
-        grey = to_grey(image)
+    def _search_everywhere(self, grey: Image) -> dict[int, Array]:
         wanted = {track.marker_id for track in self._tracks}
         found = self._search.find_all_of(grey, wanted)
-        self.other_ids = sorted(found.keys() - wanted)
+        others = sorted(found.keys() - wanted)
+        self.clues = {"other_ids": np.array(others, dtype=float)} if others else {}
         # A marker may be its own mirror image, so one being found proves nothing.
-        if any(track.seen_s == -math.inf and track.marker_id not in found for track in self._tracks):
-            self.mirrored = wanted <= self._search.find(np.ascontiguousarray(grey[:, ::-1])).keys()
+        never_seen = any(track.seen_s == -math.inf and track.marker_id not in found for track in self._tracks)
+        if never_seen and wanted <= self._search.find(np.ascontiguousarray(grey[:, ::-1])).keys():
+            self.clues["mirrored"] = np.ones(1)
         return found

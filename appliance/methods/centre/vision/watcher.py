@@ -16,7 +16,6 @@ from appliance.samples import Array
 _STICKER_VIEWS = 3
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 0.15, 2.0
 """Between looks for the sticker. The wait doubles while there is none."""
-_SLOW_SIDES_PER_S = 2.0
 
 
 class Watcher:
@@ -46,23 +45,15 @@ class Watcher:
         if self._tracker.shadows.max() > DEEP_SHADOW:
             values["shadow"] = self._tracker.shadows.round(1)
         if np.isnan(corners).any():
-            return values | self._clues()
+            return values | self._tracker.clues
         if (nodes := self._sticker(image, time_s, corners)) is not None:
             values["sticker"] = nodes
         if self.still is None or (nodes is not None and self._views == 1):
             self.still, values["still"] = image.copy(), np.ones(1)
         return values
 
-    def _clues(self) -> dict[str, Array]:
-        clues = (
-            {"other_ids": np.array(self._tracker.other_ids, dtype=float)} if self._tracker.other_ids else {}
-        )
-        return clues | ({"mirrored": np.ones(1)} if self._tracker.mirrored else {})
-
     def _sticker(self, image: Image, time_s: float, corners: Array) -> Array | None:
-        # A limb that never slows down still gets a look, later.
-        delay_s = 0 if self._tracker.speed(1) < _SLOW_SIDES_PER_S else _LONGEST_WAIT_S
-        if self._views >= _STICKER_VIEWS or time_s < self._look_s + delay_s:
+        if self._views >= _STICKER_VIEWS or time_s < self._look_s:
             return None
         nodes = self._finder.find(image, corners, self._marker_mm)
         self._views += nodes is not None
