@@ -16,7 +16,7 @@ from appliance.methods.centre.model.joint import Anchor, JointFit, mean_rotation
 from appliance.methods.centre.model.live import LiveJoint
 from appliance.methods.centre.model.measurement import MarkerViews
 from appliance.methods.centre.model.solving import fit_markers
-from appliance.methods.centre.model.square_pose import SquareTrack, two_poses
+from appliance.methods.centre.model.square_pose import SquareTrack
 from appliance.methods.centre.paper import published_fit
 from appliance.methods.centre.parameters import CAMERA_LIMITS
 from appliance.methods.centre.registration import register
@@ -45,6 +45,8 @@ class CameraMethod(Method):
         self._live = LiveJoint(self._anchor, CAMERA_LIMITS)
         self._time_s: list[float] = []
         self._points: list[Array] = []
+        self._choices = bytearray()
+        """Each frame's (2, 2, 4, 4) poses, by marker. An array for each would double a long recording."""
         self._stickers: dict[int, Array] = {}
         self._still_row = 0
 
@@ -63,11 +65,12 @@ class CameraMethod(Method):
             self._stickers[row] = self._camera.normalise(reading.values["sticker"])
         self._still_row = row if "still" in reading.values else self._still_row
 
-        seen, poses = np.flatnonzero(np.isfinite(points).all(axis=(1, 2))), np.full((2, 4, 4), np.nan)
-        for k, candidates in zip(seen, two_poses(points[seen], self._side_m), strict=True):
-            poses[k] = self._tracks[k].update(reading.time_s, points[k], candidates)
+        seen, choices = np.flatnonzero(np.isfinite(points).all(axis=(1, 2))), np.full((2, 2, 4, 4), np.nan)
+        for k in seen:
+            choices[k] = self._tracks[k].update(reading.time_s, points[k])
+        self._choices += choices.tobytes()
         ambiguous = any(track.is_ambiguous for track in self._tracks)
-        estimate = self._live.update(reading.time_s, self._world_from_camera @ poses, ambiguous)
+        estimate = self._live.update(reading.time_s, self._world_from_camera @ choices[:, 0], ambiguous)
         pixels = {("fixed", "moving")[k]: corners[k].mean(axis=0) for k in seen}
         if "centre" in estimate.points:
             pixels["centre"] = self._camera.project(estimate.points["centre"])
@@ -92,9 +95,9 @@ class CameraMethod(Method):
         time_s, points = np.array(self._time_s), np.reshape(self._points, (-1, 2, 4, 2))
         seen = np.isfinite(points.sum(axis=(2, 3)))
         self._check.require_markers(seen)
-        both, choices = seen[:, 0] & seen[:, 1], np.full((len(time_s), 2, 2, 4, 4), np.nan)
-        for k, track in enumerate(self._tracks):
-            choices[seen[:, k], k] = track.likeliest_first(points[seen[:, k], k])
+        both, choices = seen.all(axis=1), np.frombuffer(self._choices).reshape(-1, 2, 2, 4, 4)
+        for k, (track, rows) in enumerate(zip(self._tracks, seen.T, strict=True)):
+            choices[rows, k] = in_blocks(track.refined, choices[rows, k], points[rows, k])
         require_motion(choices[:, :, 0][both])
         fit = fit_markers(self._views(time_s[both], points[both]), choices[both], self._anchor)
         notices = [*movement_notices(time_s, both, fit, CAMERA_LIMITS), *exchange_notices(fit)]
@@ -102,7 +105,6 @@ class CameraMethod(Method):
             fit = published_fit(self._settings.fit, fit, self._anchor)
         notices += certainty_notices(fit, CAMERA_LIMITS)
         sight = fit.joint.centres_at(fit.poses)[:, 0].mean(axis=0)
-        fit = fit.facing(-sight @ mean_rotation(fit.poses))
         misprint = np.pad(parameters.PRINT_SCALE_SD * sight @ mean_rotation(fit.poses), (0, 3))
         scaled = replace(fit, covariance=fit.covariance + np.outer(misprint, misprint))
         result = joint_result(time_s, choices, scaled, self._world_from_camera, _lens_covariance(sight))

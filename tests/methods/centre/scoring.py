@@ -7,7 +7,7 @@ from scipy.stats import chi2
 
 from appliance.formats.csv_file import csv_text, points_table
 from appliance.geometry.camera import Camera
-from appliance.methods.centre.model.square_pose import SquareTrack, two_poses
+from appliance.methods.centre.model.square_pose import SquareTrack
 from appliance.methods.centre.vision.tracker import MarkerTracker
 from tests.methods.centre.scenes import rendered, with_settings
 from tests.support import SHARED, score
@@ -76,7 +76,6 @@ def apriltag_yaw_errors_deg():
         corners = MarkerTracker("APRILTAG_36H11", [76]).track(image, 0)
         points = Camera("photo", image.shape[1::-1], matrix, np.zeros(5), np.eye(4)).normalise(corners)
         track = SquareTrack(0.065, 0.03 / 330)
-        track.update(0, points[0], two_poses(points[0], 0.065))
-        normal = track.likeliest_first(points)[0, 0, :3, 2]
+        normal = track.refined(track.update(0, points[0])[None], points)[0, 0, :3, 2]
         errors.append(np.degrees(np.arctan2(-normal[0], normal[2])) - int(path.stem[4:]))
     return np.array(errors)

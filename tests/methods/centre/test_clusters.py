@@ -50,7 +50,7 @@ def test_a_trc_file_gives_the_centre(tmp_path):
     ],
 )
 def test_swapped_labels_are_mended_and_named(rows, pair):
-    markers, centre = hip_markers()
+    markers, centre = hip_markers(frames=150)
     markers[rows, pair] = markers[rows, pair[::-1]]
     result = measure(cluster_recording(markers)).result
     assert codes(result) == {"markers_swapped"}
@@ -58,8 +58,22 @@ def test_swapped_labels_are_mended_and_named(rows, pair):
     assert error_mm(result, centre) < 1.5
 
 
+def test_a_swap_that_begins_in_a_gap_is_mended():
+    markers, centre = hip_markers(frames=150)
+    markers[70:80], markers[80:, [4, 5]] = np.nan, markers[80:, [5, 4]]
+    result = measure(cluster_recording(markers)).result
+    assert codes(result) == {"markers_swapped"}
+    assert 1000 * np.nanmean(np.linalg.norm(result.points.positions_m[:, 0] - centre, axis=1)) < 1.5
+
+
+def test_a_cluster_that_is_knocked_for_a_moment_does_not_move_the_centre():
+    markers, centre = hip_markers(1, frames=150)
+    markers[60:63, 4:] += 0.04
+    assert error_mm(measure(cluster_recording(markers)).result, centre) < 2.5
+
+
 def test_a_stray_marker_is_dropped_and_gaps_are_borne():
-    markers, centre = hip_markers()
+    markers, centre = hip_markers(frames=180)
     markers[50:90, 6] += 0.08
     markers[120:150, 2] = np.nan
     result = measure(cluster_recording(markers)).result
@@ -92,23 +106,25 @@ def test_a_cluster_that_slides_gives_no_centre():
     assert "Fasten" in result.headline
 
 
-def test_a_knee_gives_a_point_on_its_axis():
+@pytest.mark.parametrize("fit", ["joint", "score"])
+def test_a_knee_gives_a_point_on_its_axis(fit):
     markers, centre = hip_markers(aside_deg=0)
-    result = measure(cluster_recording(markers)).result
+    result = measure(with_settings(cluster_recording(markers), fit=fit)).result
+    assert abs(result.details["axis"][1]) > np.cos(np.radians(1.5))
     apart = (result.points.positions_m[:, 0] - centre).mean(axis=0)
     assert np.linalg.norm(np.cross(apart, result.details["axis"])) < 0.0015
     assert result.measures["along_axis_95"].value > 50
 
 
 def test_live_is_causal():
-    recording = cluster_recording(hip_markers()[0])
+    recording = cluster_recording(hip_markers(frames=120)[0])
     early, whole = (measure(r).live.positions_m for r in (cut_short(recording, 3), recording))
     assert np.isfinite(early[-1]).all()
     np.testing.assert_array_equal(early, whole[: len(early)])
 
 
 def test_markers_in_a_line_are_refused():
-    markers, _ = hip_markers()
+    markers, _ = hip_markers(frames=60)
     markers[:, 6], markers[:, 7] = markers[:, 4:6].mean(axis=1), 2 * markers[:, 4] - markers[:, 5]
     assert codes(measure(cluster_recording(markers)).result) == {"markers_in_line"}
 
@@ -172,11 +188,3 @@ def test_score_is_the_least_squares_centre_of_every_marker():
     midpoint = (transform_points(fixed, centres[0]) + transform_points(moving, centres[1]))[:, 0] / 2
     assert error_mm(result, midpoint) < 1
     assert "marker_strays" in codes(result)
-
-
-def test_score_gives_a_hinge_its_axis():
-    markers, centre = hip_markers(aside_deg=0)
-    result = measure(with_settings(cluster_recording(markers), fit="score")).result
-    apart = (result.points.positions_m[:, 0] - centre).mean(axis=0)
-    assert abs(result.details["axis"][1]) > np.cos(np.radians(1.5))
-    assert np.linalg.norm(np.cross(apart, result.details["axis"])) < 0.0015

@@ -12,7 +12,8 @@ from appliance.methods.centre.model.adjustment import JointProblem, first_sd
 from appliance.methods.centre.model.card import POWERS, Card
 from appliance.methods.centre.model.joint import Anchor, Joint
 from appliance.methods.centre.model.measurement import CONSTANTS, POSES, CentreState, MarkerViews
-from appliance.methods.centre.patterns import SQUARE, marker_cells
+from appliance.methods.centre.model.skin import Skin, fit_skin
+from appliance.methods.centre.patterns import SQUARE, grid_nodes_mm, marker_cells
 from appliance.methods.centre.vision.alignment import PatternAligner, corner_response
 from tests.support import numerical_jacobian
 
@@ -45,6 +46,13 @@ def test_the_gradient_is_the_costs():
     numeric = numerical_jacobian(lambda step: problem.cost(state.moved(step)), 0 * equations.gradient)
     assert equations.cost == pytest.approx(problem.cost(state))
     np.testing.assert_allclose(2 * equations.gradient, numeric, atol=1e-5, rtol=1e-6)
+
+
+def test_a_flattish_skin_that_is_seen_aslant_is_not_taken_for_its_mirror_image():
+    skin = Skin(np.array([0.7, 0.2, 0, 0.02, 0.03, 0.65, 4, 6, 1, 40, -30, 20, 30]), 0)
+    nodes, place = (grid_nodes_mm() - 30) / 1000, np.array([0.008, -0.005])
+    found = fit_skin(nodes, measurement.project(np.array([skin.at(node) for node in nodes])))
+    assert np.abs(found.crossing(skin.at(place), unit(np.array([0, -0.6, 0.8]))) - place).max() < 2e-4
 
 
 def test_a_curled_card_is_aligned_where_the_model_says():

@@ -1,6 +1,7 @@
 """From rendered pixels to the hinge's place."""
 
 from dataclasses import replace
+from itertools import islice
 
 import cv2
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 from appliance.methods.centre.settings import CentreSettings
 from appliance.methods.centre.vision.alignment import PatternAligner
+from appliance.methods.centre.vision.regions import side_px
 from appliance.methods.centre.vision.sticker import StickerFinder
 from appliance.methods.centre.vision.tracker import MarkerTracker
 from appliance.runtime.pipeline import measure
@@ -66,13 +68,31 @@ def test_stored_detections_replay_to_the_same_numbers_and_live_is_causal(swing):
 def test_any_dictionary_is_tracked_to_a_fraction_of_a_pixel(dictionary):
     scene = rendered(dictionary=dictionary, sticker=False, swings=1, rate_hz=15)
     tracker = MarkerTracker(CentreSettings(dictionary=dictionary).dictionary, (0, 1))
-    corners = np.array([tracker.track(frame.image, frame.time_s) for frame in scene.recording.samples()])
-    assert np.sqrt(np.mean((corners - scene.facts["corners_px"]) ** 2)) < 0.15
+    frames = islice(scene.recording.samples(), 27)  # Up to the top of the swing.
+    corners = np.array([tracker.track(frame.image, frame.time_s) for frame in frames])
+    assert np.sqrt(np.mean((corners - scene.facts["corners_px"][:27]) ** 2)) < 0.15
+
+
+def test_blur_does_not_change_a_markers_size():
+    """That would move its range in step with the swing, which no number of swings averages out."""
+    scene = rendered(500, sticker=False, swing_deg=30, size=(768, 768), exposure_s=0.016)
+    tracker, frames = MarkerTracker("4X4_50", (1,)), islice(scene.recording.samples(), 15)
+    found = [side_px(tracker.track(frame.image, frame.time_s)[0]) for frame in frames]
+    sizes = np.divide(found, [side_px(corners) for corners in scene.facts["corners_px"][:15, 1]])
+    assert abs(sizes[12:].mean() - sizes[:8].mean()) < 3e-4
+
+
+def test_a_spare_marker_further_off_does_not_stand_in_for_a_hidden_one():
+    image = next(rendered(sticker=False).recording.samples()).image
+    further, tracker = cv2.resize(image, None, fx=0.6, fy=0.6), MarkerTracker("4X4_50", (1,))
+    assert np.isfinite(tracker.track(image, 0)).all()
+    assert np.isnan(tracker.track(further, 1)).all()
+    assert np.isfinite(tracker.track(further, 4)).all()
 
 
 @pytest.mark.parametrize("marker", ["fixed", "moving"])
 def test_a_hidden_marker_is_asked_for_and_found_again(marker):
-    scene = rendered(sticker=False, hidden_s={marker: (2.95, 3.95)})
+    scene = rendered(sticker=False, swings=2, hidden_s={marker: (2.95, 3.95)})
     outcome, estimates, _ = run(scene.recording)
     assert {estimate.prompt for estimate in estimates[30:40]} == {f"show_{marker}"}
     assert estimates[44].prompt == "swing"

@@ -50,22 +50,25 @@ def first_sd(views: MarkerViews) -> Array:
     return np.array([*3 * [2 * views.least_sd], parameters.PLAY_SD_M[0], parameters.WOBBLE_SD_RAD[0]])
 
 
-def adjust(views: MarkerViews, state: CentreState, sd: Array, anchor: Anchor, rounds: int) -> Adjustment:
-    """Each round moves the state, and then learns the noise."""
+def adjust(views: MarkerViews, state: CentreState, sd: Array, anchor: Anchor, most_rounds: int) -> Adjustment:
+    """Each round moves the state and then learns the noise, until that changes the evidence little."""
     least = np.array([*3 * [views.least_sd], parameters.PLAY_SD_M[1], parameters.WOBBLE_SD_RAD[1]])
-    occam = np.zeros(6)
-    for _ in range(rounds):
+    occam, evidence = np.zeros(6), np.inf
+    for _ in range(most_rounds):
         problem = JointProblem(views, sd, anchor, occam)
         state = levenberg_marquardt(
             state, problem.linearise, CentreState.moved, cost=problem.cost, max_iterations=2, damping=1e-8
         ).state
         residuals, jacobian, equations = problem.terms(state)
         factor, by_poses = equations.factorise(), jacobian[..., :POSES]
+        before = evidence
         evidence = equations.cost + 2 * len(residuals) * _COMPONENTS @ np.log(sd) + factor.log_determinant
         gain = by_poses @ factor.frame_covariances
         redundancy = _COMPONENTS - np.bincount(_KINDS, np.vecdot(gain, by_poses).mean(axis=0))
         occam = _occam_gradient(gain[:, GAP], jacobian[:, GAP, POSES:][..., CENTRES])
         sd = np.maximum(sd * np.sqrt(np.bincount(_KINDS, np.mean(residuals**2, axis=0)) / redundancy), least)
+        if abs(evidence - before) < parameters.DECISIVE_EVIDENCE * repeats(len(residuals)):
+            break
     return Adjustment(state, sd, float(evidence))
 
 

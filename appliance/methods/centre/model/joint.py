@@ -1,6 +1,6 @@
 """A joint, its swing, and its estimate in closed form from running sums."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -14,7 +14,9 @@ from appliance.samples import Array
 AXIS_LENGTH_M = 0.1
 """The point `axis` lies this far from `centre`."""
 _SDS_95_IN_A_PLANE = 2.448
+"""The root of the 95th percentile of chi-square, with two degrees of freedom."""
 _TINY_VARIANCE = 1e-9
+"""Keeps a limb that has not moved from dividing by zero."""
 
 
 @dataclass(frozen=True)
@@ -82,11 +84,6 @@ class JointFit:
         """The RMS gap across the axis. Along it, a camera sees mostly its own noise."""
         across = np.cross(self.gaps, self.joint.axes_at(self.poses)[:, 0])
         return rms(np.linalg.norm(across, axis=1))
-
-    def facing(self, direction: Array) -> "JointFit":
-        joint = self.joint.facing(direction)
-        signs = np.repeat([1.0, joint.axes[0] @ self.joint.axes[0]], 3)
-        return replace(self, joint=joint, covariance=self.covariance * np.outer(signs, signs))
 
 
 def mean_rotation(poses: Array) -> Array:

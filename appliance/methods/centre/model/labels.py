@@ -25,6 +25,7 @@ Order: TypeAlias = NDArray[np.intp]
 _CONTINUOUS_S = 0.1
 """A guess: for this long, a marker is still nearest to where it just was."""
 _TYPICAL_OF_FRAMES = 200
+"""The most frames among which the typical one is sought. It bounds the cost."""
 
 
 def distances(positions: Array) -> Array:

@@ -18,10 +18,11 @@ _USUAL_CURVATURE_PER_M = 15.0
 _SHAPE_SD = np.array([30.0] * 3 + [200.0] * 4)
 """Guesses, of the three curvatures, in 1/m, and of the four cubic terms, in 1/m²."""
 _START_TILTS_RAD = np.radians(25) * np.array([[0, 0, 0], [1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0]])
+"""Measured on simulated skins: from the first alone, one in four that is seen from 30° is called creased."""
 _NODE_SD_M = 5e-5
 """Measured on rendered stickers in even light. The loss allows for the nodes on a shadow's edge."""
-_NUDGE_M = 1e-5
 _NUDGE = 1e-7
+"""The step of a forward difference: about the root of the rounding error."""
 
 
 @dataclass(frozen=True)
@@ -39,16 +40,16 @@ class Skin:
 
     def jacobian(self, place: Array) -> Array:
         """(3, 2) of `at`."""
-        return finite_differences(self.at, place, _NUDGE_M)
+        return finite_differences(self.at, place)
 
     def crossing(self, point: Array, direction: Array) -> Array | None:
         """The (2,) place at which this line meets the skin, or None if it passes by."""
-        across = tangents(direction).T / _NUDGE_M
+        across = tangents(direction).T / _NODE_SD_M
 
         def linearise(place: Array) -> DenseEquations:
             return DenseEquations.of(across @ (self.at(place) - point), across @ self.jacobian(place))
 
-        solution = levenberg_marquardt(np.zeros(2), linearise, least_decrease=0.1, max_iterations=10)
+        solution = levenberg_marquardt(np.zeros(2), linearise, least_decrease=0.001, max_iterations=10)
         return solution.state if solution.cost < 1 else None
 
 

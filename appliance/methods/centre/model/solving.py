@@ -23,26 +23,27 @@ from appliance.samples import Array
 
 _HYPOTHESIS_FRAMES, _MOST_FRAMES = 50, 1000
 """How many frames serve to compare the four hypotheses, and to fit the joint. They bound the cost."""
-_ROUNDS = 4
-"""Measured on rendered clinics: with half as many, a wrong hypothesis sometimes wins."""
+_HYPOTHESIS_ROUNDS, _MOST_ROUNDS = 4, 10
+"""Measured on rendered clinics. With two rounds a wrong hypothesis sometimes wins. The winner's curl then
+trades against its tilt, and can take seven more to settle."""
+_OUT_OF_PAPER = np.array([0, 0, -1])
 
 
 def fit_markers(views: MarkerViews, choices: Array, anchor: Anchor) -> JointFit:
     """`choices` are each frame's (times, 2, 2, 4, 4) poses, by marker, of which the likelier comes first."""
     rows = evenly(len(choices), _HYPOTHESIS_FRAMES)
     joints = [MotionSums().add(relative_poses(poses)).joint(anchor) for poses in _pairs(choices[rows])]
-    starts = [CentreState(_agreeing(joint, choices[rows]), joint) for joint in joints]
-    hypotheses = [adjust(views.at(rows), start, first_sd(views), anchor, _ROUNDS) for start in starts]
+    starts = [CentreState(_agreeing(joint, choices[rows]), joint.facing(_OUT_OF_PAPER)) for joint in joints]
+    few = views.at(rows)
+    hypotheses = [adjust(few, start, first_sd(views), anchor, _HYPOTHESIS_ROUNDS) for start in starts]
     best = min(hypotheses, key=lambda fit: fit.evidence)
     rivals = [other for other in hypotheses if other.evidence - best.evidence < parameters.DECISIVE_EVIDENCE]
 
-    own_poses, rows = (
-        in_blocks(partial(_agreeing, best.state.joint), choices),
-        evenly(len(choices), _MOST_FRAMES),
-    )
+    own_poses = in_blocks(partial(_agreeing, best.state.joint), choices)
+    rows = evenly(len(choices), _MOST_FRAMES)
     # The markers' own poses miss the joint by far more than the noise just learned, and would drag it away.
     start = replace(best.state, poses=posed(views.at(rows), own_poses[rows], best))
-    fit = adjust(views.at(rows), start, best.sd, anchor, _ROUNDS)
+    fit = adjust(views.at(rows), start, best.sd, anchor, _MOST_ROUNDS)
     joint, poses = fit.state.joint, fit.state.poses
     if len(rows) < len(choices):
         poses = in_blocks(

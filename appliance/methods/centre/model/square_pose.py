@@ -1,12 +1,15 @@
-"""The two poses that fit one view of a flat square, and the choice between them over time."""
+"""The two poses that fit one view of a flat square, and the choice between them over time.
 
+They mirror each other about the line of sight. Only perspective tells them apart, and it is faint.
+OpenCV finds both, by Collins and Bartoli's infinitesimal plane-based pose estimation (IPPE).
+"""
+
+import cv2
 import numpy as np
 
 from appliance.estimation.banded import BandedEquations
-from appliance.estimation.blocks import in_blocks
 from appliance.estimation.least_squares import levenberg_marquardt
 from appliance.geometry.poses import make_pose, transform_points
-from appliance.geometry.rotations import rotation_between
 from appliance.methods.centre.model.measurement import point_jacobian, project, projection_jacobian, stepped
 from appliance.methods.centre.parameters import DECISIVE_EVIDENCE
 from appliance.methods.centre.patterns import SQUARE
@@ -14,61 +17,37 @@ from appliance.samples import Array
 
 _JITTER_RAD, _TURN_RAD_PER_S = np.radians([3, 40])
 """Guesses at how far a marker's face turns between frames, by noise and by motion."""
-_FLIP_FRAMES = 5
-"""One frame's evidence is at most decisive, and a flip is worth this many such. A guess."""
-
-
-def two_poses(points: Array, side_m: float) -> Array:
-    """(..., 2, 4, 4) `camera_from_square` from its (..., 4, 2) corners on the plane z = 1, clockwise.
-
-    They mirror each other about the line of sight. Only perspective tells them apart, and it is faint.
-    """
-    corners = np.concatenate([points, np.ones_like(points[..., :1])], axis=-1)
-    # The corners of a parallelogram sum to nothing with alternating signs, which gives their relative depths.
-    signed = (corners[..., :3, :] * np.array([[1], [-1], [1]])).mT
-    depths = np.linalg.solve(signed, corners[..., 3, :, None])
-    corners[..., :3, :] *= depths
-    middle = corners.mean(axis=-2)
-    sides = np.stack([corners[..., k, :] - corners[..., 0, :] for k in (1, 3)], axis=-1) / side_m
-    camera_from_ray = rotation_between(np.array([0.0, 0.0, 1.0]), middle)
-    across_ray = (camera_from_ray.mT @ sides)[..., :2, :]
-    # A tilt shortens one direction only, so the other gives the range.
-    _, stretches, directions = np.linalg.svd(across_ray)
-    scale = stretches[..., :1]
-    along_ray = np.sqrt(1 - (stretches[..., 1:] / scale) ** 2) * directions[..., 1, :]
-    poses = []
-    for sign in (1, -1):
-        axes = np.concatenate([across_ray / scale[..., None], sign * along_ray[..., None, :]], axis=-2)
-        rotation = np.concatenate([axes, np.cross(axes[..., 0], axes[..., 1])[..., None]], axis=-1)
-        poses.append(make_pose(camera_from_ray @ rotation, middle / scale))
-    return np.stack(poses, axis=-3)
 
 
 class SquareTrack:
-    """Viterbi's algorithm over one marker's two poses. The forward pass is causal, and constant in cost."""
+    """The forward pass of Viterbi's algorithm over one marker's two poses.
+
+    A path's cost is the chi-square of each frame's corners, plus that of its normal's turn between frames.
+    """
 
     def __init__(self, side_m: float, least_sd: float) -> None:
         """`least_sd` is the least noise that is believed."""
-        self._side_m, self._square = side_m, np.pad(side_m * SQUARE, ((0, 0), (0, 1)))
-        self._least_variance, self._squares = least_sd**2, 0.0
+        self._square, self._least_variance = np.pad(side_m * SQUARE, ((0, 0), (0, 1))), least_sd**2
+        self._squares, self._redundancy = 0.0, 0
         self._costs, self._normals, self._time_s = np.zeros(2), np.zeros((2, 3)), 0.0
-        self._follows: list[bytes] = []
-        """For each frame, the pose of the frame before that each of its own follows."""
 
-    def update(self, time_s: float, points: Array, candidates: Array) -> Array:
-        """The (4, 4) likelier of the `two_poses` of these (4, 2) points."""
-        corners = transform_points(candidates, self._square)
-        squares = np.sum((project(corners) - points) ** 2, axis=(1, 2))
+    def update(self, time_s: float, points: Array) -> Array:
+        """(2, 4, 4) `camera_from_square`, the likelier first, from (4, 2) corners on the plane z = 1."""
+        _, turns, shifts, rms = cv2.solvePnPGeneric(
+            self._square, points, np.eye(3), np.zeros(5), flags=cv2.SOLVEPNP_IPPE
+        )
+        poses = make_pose(np.array([cv2.Rodrigues(turn)[0] for turn in turns]), np.reshape(shifts, (2, 3)))
+        squares, normals = points.size * np.ravel(rms) ** 2, poses[:, :3, 2]
         self._squares += squares.min()
-        variance = max(self._squares / (2 * len(self._follows) + 2), self._least_variance)
-        normals = candidates[:, :3, 2]
+        self._redundancy += points.size - 6
+        variance = max(self._squares / self._redundancy, self._least_variance)
         turn_variance = _JITTER_RAD**2 + (_TURN_RAD_PER_S * (time_s - self._time_s)) ** 2
-        turns = 2 * (1 - normals @ self._normals.T) / turn_variance
-        paths = self._costs + np.minimum(turns, _FLIP_FRAMES * DECISIVE_EVIDENCE)
+        transitions = 2 * (1 - normals @ self._normals.T) / turn_variance
+        paths = self._costs + transitions
+        # One bad frame must not force a flip, so its evidence is at most decisive.
         costs = paths.min(axis=1) + np.minimum((squares - squares.min()) / variance, DECISIVE_EVIDENCE)
         self._costs, self._normals, self._time_s = costs - costs.min(), normals, time_s
-        self._follows.append(bytes(paths.argmin(axis=1).tolist()))
-        return candidates[self._costs.argmin()]
+        return poses[costs.argsort()]
 
     @property
     def is_ambiguous(self) -> bool:
@@ -76,25 +55,18 @@ class SquareTrack:
         differ = self._normals[0] @ self._normals[1] < np.cos(2 * _JITTER_RAD)
         return bool(differ and self._costs.max() < DECISIVE_EVIDENCE)
 
-    def likeliest_first(self, points: Array) -> Array:
-        """(updates, 2, 4, 4) by the backward pass, from the (updates, 4, 2) points that were given."""
-        choices = [int(self._costs.argmin())]
-        for follows in self._follows[:0:-1]:
-            choices.append(follows[choices[-1]])
-        return in_blocks(self._refined, points, np.array(choices[::-1]))
+    def refined(self, start: Array, points: Array) -> Array:
+        """(times, 2, 4, 4) poses from `update`, with the least reprojection error of (times, 4, 2) points.
 
-    def _refined(self, points: Array, choices: Array) -> Array:
-        """Both poses of each frame with their least reprojection error, the chosen one first."""
+        IPPE alone can be degrees off where the square faces the camera. OpenCV's own refinement takes
+        0.3 ms a pose (x86-64), which would add a third to a frame's cost.
+        """
 
         def linearise(poses: Array) -> BandedEquations:
-            corners, equations = (
-                transform_points(poses, self._square),
-                BandedEquations(2 * len(poses), 6, reach=0),
-            )
+            corners = transform_points(poses, self._square)
             jacobian = projection_jacobian(corners) @ point_jacobian(corners - poses[..., None, :3, 3])
+            equations = BandedEquations(2 * len(poses), 6, reach=0)
             equations.add((project(corners) - points[:, None]).reshape(-1, 8), jacobian.reshape(-1, 8, 6))
             return equations
 
-        both = two_poses(points, self._side_m)
-        start = np.where(choices[:, None, None, None], both[:, ::-1], both)
         return levenberg_marquardt(start, linearise, stepped, max_iterations=5, damping=0.01).state

@@ -14,6 +14,7 @@ from appliance.samples import Array
 _PRIOR_SD_M = 0.2
 """A flat arc lies on spheres of any size. A prior this weak keeps the centre finite, and does no more."""
 _LEAST_NOISE_M = 1e-5
+"""Far below a camera's noise. It keeps exact points from dividing by zero."""
 
 
 def fit_sphere(points: Array) -> Array:
