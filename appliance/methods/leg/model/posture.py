@@ -65,7 +65,8 @@ class LegPosture:
 
 def find_posture(fits: Sequence[JointFit], settings: LegSettings, posed_axes: Array | None) -> LegPosture:
     """`posed_axes` are the (2, 3) axes that the paper's poses gave, if they were seen."""
-    found, swapped = ([h for fit in fits for h in _hypotheses(fit, order)] for order in ([0, 1], [1, 0]))
+    found = [h for fit in fits for h in _hypotheses(fit, order=[0, 1])]
+    swapped = (h for fit in fits for h in _hypotheses(fit, order=[1, 0]))
     sure = math.log(p.SURE_ODDS)
     scores = [h.log_probability + _log_stated(h, settings) + sure * h.squatted(posed_axes) for h in found]
     best = found[np.argmax(scores)]

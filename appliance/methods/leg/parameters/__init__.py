@@ -28,6 +28,7 @@ HEADING_WALK_RAD = math.radians(0.7)
 
 # Priors. Guesses.
 DRIFT_SD_RAD_S = math.radians(2)
+"""An upright sensor that never rests, as on a pelvis, hides its gyro's bias about the vertical."""
 FREE_AXIS_SD_RAD = 2.0
 HELD_AXIS_SD_RAD = math.radians(0.2)
 FREE_CENTRE_SD_M = 0.25
