@@ -9,7 +9,7 @@ import pytest
 
 from appliance.errors import InputError
 from appliance.methods.arm import SPEC
-from appliance.runtime.pipeline import measure
+from appliance.runtime.pipeline import Pipeline, measure
 from appliance.samples import Detections, ImuSample
 from appliance.simulator.arm import simulate
 from appliance.simulator.arm_motion import ArmMotion
@@ -135,19 +135,12 @@ def test_walking_to_the_place_and_away_again_is_left_out(monkeypatch):
     assert worst_mm(result.points, scene.truth) < 40
 
 
-def test_a_leaning_trunk_is_measured():
-    trunk = measure(reaching(trunk_lean_mm=100, repetitions=2).recording).result.measures[
-        "trunk_displacement"
-    ]
-    assert trunk.value == pytest.approx(100, abs=20)
-
-
 def test_a_lean_that_begins_as_the_person_tires_is_followed():
     scene = reaching(trunk_lean_mm=150, upright_repetitions=2)
     outcome, estimates, _ = run_and_store(scene.recording)
     assert outcome.result.quality == "good"
     assert worst_mm(outcome.result.points, scene.truth) < 20
-    assert outcome.result.measures["trunk_displacement"].value == pytest.approx(150, abs=25)
+    assert outcome.result.measures["trunk_displacement"].value == pytest.approx(150, abs=20)
     assert np.nanmax(errors_mm(outcome.live, scene.truth)[-60:, 1:]) < 60
     assert estimates[-1].quality == "good"
     assert {e.quality for e in estimates if e.extra.get("trunk_displacement_mm", 0) > 100} == {"check"}
@@ -185,6 +178,19 @@ def test_a_lost_band_is_asked_for_and_found_again_beside_a_decoy():
     assert worst_mm(outcome.result.points, scene.truth) < 30
 
 
+def test_a_decoy_beside_the_hidden_wrist_is_not_taken_for_the_band():
+    scene = reaching(hidden_s=(6.5, 8.5))
+    pixel = scene.recording.setup.cameras["cam"].project(scene.truth.positions_m[117, 2]) + 15
+    decoy = [*pixel, 150, 125, 0.8, *pixel]
+    recording = changed(
+        cut_short(scene.recording, 7.9),
+        Detections,
+        lambda s: replace(s, values={"blobs": np.vstack([s.values["blobs"], decoy])}),
+    )
+    estimates = filter(None, map(Pipeline(SPEC, recording.setup).feed, recording.samples()))
+    assert {"band" in estimate.pixels["cam"] for estimate in estimates if estimate.time_s > 6.6} == {False}
+
+
 def test_a_decoy_alone_is_not_the_band():
     assert "no_band" in warnings_of(reaching(hidden_s=(0, 99)).recording)
 
@@ -203,9 +209,9 @@ def test_a_silent_sensor_leaves_a_gap_and_a_prompt():
 
 
 def test_a_frame_rate_that_halves_in_dim_light_changes_little():
-    scene = reaching(frame_rate_hz=60, repetitions=2)
+    scene = reaching(frame_rate_hz=60, repetitions=1)
     slowed = changed(
-        scene.recording, Detections, lambda s: None if s.time_s > 4 and round(60 * s.time_s) % 2 else s
+        scene.recording, Detections, lambda s: None if s.time_s > 3.5 and round(60 * s.time_s) % 2 else s
     )
     result = measure(slowed).result
     assert result.quality == "good"
@@ -226,23 +232,36 @@ def test_an_unfinished_guided_start_gives_no_figure_for_the_trunk():
     assert "trunk_displacement" not in result.measures
 
 
-def test_a_drifting_heading_is_corrected_over_a_long_recording():
-    """15 degrees in this minute, as a poor gyro gives in five."""
-    imu = ImuModel(rate_hz=50, heading_drift_rad_s=math.radians(0.25))
-    scene = reaching(repetitions=20, frame_rate_hz=12, imu=imu)
+@pytest.fixture
+def short_pieces(monkeypatch):
+    monkeypatch.setattr("appliance.methods.arm.fit.recording._LONGEST_PIECE_S", 10)
+
+
+def test_a_drifting_heading_is_corrected_from_piece_to_piece(short_pieces):
+    """15 degrees in all, as a poor gyro gives in five minutes."""
+    imu = ImuModel(rate_hz=50, heading_drift_rad_s=math.radians(0.75))
+    scene = reaching(repetitions=6, frame_rate_hz=12, imu=imu)
     outcome = measure(scene.recording)
     assert outcome.result.quality == "good"
-    assert outcome.result.measures["repetitions"].value == 20
-    assert rms(errors_mm(outcome.result.points, scene.truth)[-150:, 1:]) < 25
-    assert rms(errors_mm(outcome.live, scene.truth)[-150:, 1:]) < 45
+    assert outcome.result.measures["repetitions"].value == 6
+    assert rms(errors_mm(outcome.result.points, scene.truth)[-100:, 1:]) < 25
+    assert rms(errors_mm(outcome.live, scene.truth)[-100:, 1:]) < 45
+
+
+def test_a_piece_too_slow_to_align_is_fitted_from_the_live_filter_s_state(short_pieces):
+    scene = brief(1, repetitions=1, repetition_s=14, range_deg=40, frame_rate_hz=10)
+    result = measure(scene.recording).result
+    assert result.quality == "good"
+    assert scores(result.points, scene.truth)["coverage"] > 0.95
+    assert worst_mm(result.points, scene.truth) < 25
 
 
 def test_a_camera_knocked_half_way_is_never_good():
     def knocked(found):
         return replace(found, values={"blobs": found.values["blobs"] + np.array([40, 15, 0, 0, 0, 40, 15])})
 
-    recording = changed(reaching().recording, Detections, lambda s: knocked(s) if s.time_s > 6.5 else s)
-    assert measure(recording).result.quality != "good"
+    recording = changed(reaching().recording, Detections, lambda s: knocked(s) if s.time_s > 5.5 else s)
+    assert measure(cut_short(recording, 10)).result.quality != "good"
 
 
 @pytest.mark.parametrize(

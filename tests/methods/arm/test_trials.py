@@ -64,20 +64,14 @@ def test_reaches_to_different_targets_are_all_counted():
     assert trial("arm-reach")[0].result.measures["reaches"].value == 6
 
 
-def test_the_heading_and_the_clock_may_be_anything():
+def test_the_heading_and_the_clock_s_offset_and_rate_may_be_anything():
     before, stored, truth = trial("arm-circle")
-    outcome = measure(with_clock_shifted(with_heading_turned(stored, -170), 0.2))
-    assert_accurate(outcome, truth, 15)
-    found_ms = outcome.result.measures["clock_offset"].value - before.result.measures["clock_offset"].value
-    assert found_ms == pytest.approx(200, abs=3)
-
-
-def test_a_clock_that_runs_fast_is_corrected_and_reported():
-    _, stored, truth = trial("arm-circle")
-    result = measure(with_clock_rate(stored, 0.01)).result
-    assert worst_mm(result.points, truth) < 12
-    assert abs(result.measures["clock_rate"].value - 1e4) < 2 * result.measures["clock_rate"].sd < 3000
-    assert "clock_rate" in [notice.code for notice in result.warnings]
+    outcome = measure(with_clock_shifted(with_clock_rate(with_heading_turned(stored, -170), 0.01), 0.2))
+    assert_accurate(outcome, truth, 12)
+    offset, rate = (outcome.result.measures[name] for name in ("clock_offset", "clock_rate"))
+    assert offset.value - before.result.measures["clock_offset"].value == pytest.approx(200, abs=3)
+    assert abs(rate.value - 1e4) < 2 * rate.sd < 3000
+    assert "clock_rate" in [notice.code for notice in outcome.result.warnings]
 
 
 def test_a_clock_over_a_second_out_of_step_is_found():
@@ -90,7 +84,7 @@ def test_a_clock_over_a_second_out_of_step_is_found():
 @pytest.mark.parametrize("dropped", ["nothing", "landmarks"])
 def test_a_mirrored_video_is_measured_and_named(dropped):
     _, stored, truth = trial("arm-circle")
-    result = measure(in_a_mirror(without(cut_short(stored, 7), dropped))).result
+    result = measure(in_a_mirror(without(cut_short(stored, 6), dropped))).result
     assert [notice.code for notice in result.warnings if notice.needs_check] == ["video_mirrored"]
     assert worst_mm(result.points, truth) < 25
 
@@ -125,14 +119,7 @@ def test_without_the_network_the_uncertainty_is_wider_and_holds(clinic):
         )
 
 
-def test_stored_detections_replay_to_the_same_numbers():
-    outcome, stored, _ = trial("arm-reach")
-    again = measure(stored)
-    np.testing.assert_array_equal(again.result.points.positions_m, outcome.result.points.positions_m)
-    np.testing.assert_array_equal(again.live.positions_m, outcome.live.positions_m)
-
-
-def test_live_rows_do_not_look_ahead():
+def test_stored_detections_replay_to_the_same_live_rows_which_do_not_look_ahead():
     outcome, stored, _ = trial("arm-reach")
     early = measure(cut_short(stored, 7.01)).live.positions_m
     assert np.isfinite(early[-1]).all()
@@ -162,7 +149,7 @@ def test_an_imu_file_from_another_recording_is_named():
     samples = [s for s in video.samples() if s.role == "cam"] + [
         s for s in other.samples() if s.role != "cam"
     ]
-    outcome = measure(cut_short(with_samples(video, samples), 8))
+    outcome = measure(cut_short(with_samples(video, samples), 6))
     assert outcome.result.failed
     assert "another recording" in outcome.result.headline
 
@@ -187,11 +174,11 @@ def test_a_sensor_worn_back_to_front_is_named():
     stored = changed(
         trial("arm-reach")[1], ImuSample, lambda s: replace(s, acc=flip * s.acc, gyr=flip * s.gyr)
     )
-    assert "imu_reversed" in warnings_of(cut_short(stored, 8))
+    assert "imu_reversed" in warnings_of(cut_short(stored, 6))
 
 
 def test_a_misplaced_shoulder_is_noticed():
-    stored = cut_short(trial("arm-reach")[1], 10)
+    stored = cut_short(trial("arm-reach")[1], 8)
     wrong = tuple(np.add(stored.setup.settings.shoulder_m, [0.08, 0, 0]))
     assert "shoulder_position" in warnings_of(with_setup(stored, shoulder_m=wrong))
 

@@ -73,7 +73,8 @@ class AlignmentSearch:
         across = np.eye(3) - np.outer(sight_line, sight_line)
         shared = np.einsum("phij,oij->hpo", across @ rotations, sums[:, :3, 3:], optimize=True)
         power = np.einsum("phij,oij->hpo", rotations.mT @ across @ rotations, sums[:, 3:, 3:], optimize=True)
-        nearness = (shared / power.clip(1e-12)).clip(1 / p.FARTHEST_M, 1 / p.NEAREST_M)
+        nearest_m, farthest_m = _ranges_m(setup)
+        nearness = (shared / power.clip(1e-12)).clip(1 / farthest_m, 1 / nearest_m)
         # Dividing by the most that any offset sees keeps one that overlaps little from winning.
         total = max(np.einsum("oii->o", sums[:, :3, :3]).max(), 1e-12)
         agreement = (2 * nearness * shared - nearness**2 * power) / total
@@ -152,3 +153,12 @@ def _rotations(setup: ArmSetup) -> Array:
     pitches = _CAMERA_PITCHES if setup.up is None else _CAMERA_PITCHES[:1]
     tilts = matrix_from_rotvec(np.outer(pitches, setup.camera.camera_from_world[0, :3]))
     return (tilts @ upright)[:, None] @ matrix_from_rotvec(np.outer(_HEADINGS, [0, 0, 1]))
+
+
+def _ranges_m(setup: ArmSetup) -> tuple[float, float]:
+    """The least and the greatest distance from the camera to the wrist."""
+    if setup.shoulder is None:
+        return p.NEAREST_M, p.FARTHEST_M
+    range_m = float(np.linalg.norm(setup.shoulder - setup.camera.position))
+    arm_m = setup.upper_arm_m + abs(setup.forearm_m)
+    return max(range_m - arm_m, p.NEAREST_M), range_m + arm_m / 2

@@ -1,17 +1,16 @@
 """Rival fits of one piece of a recording, weighed by their evidence, and the errors that they leave open."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from appliance.methods.arm import parameters as p
 from appliance.methods.arm.fit.smoother import ArmFit, smooth
-from appliance.methods.arm.fit.starts import fit_afresh, fit_again
+from appliance.methods.arm.fit.starts import alignment_of, fit_afresh, fit_again, fresh_starts
 from appliance.methods.arm.fit.window import ArmWindow
 from appliance.methods.arm.model import state as x
 from appliance.methods.arm.model.noise import ArmPrior
-from appliance.methods.arm.model.state import ArmState
 from appliance.methods.arm.setup import ArmSetup
 from appliance.samples import Array
 
@@ -73,22 +72,18 @@ def with_likelier_shoulder(fit: ArmFit) -> ArmFit:
     return free if free and free.cost < fit.cost - p.CLEARLY_LIKELIER else fit
 
 
-def rival_fits(usual: ArmFit, starts: Iterable[ArmState] = ()) -> list[ArmFit]:
+def rival_fits(usual: ArmFit, afresh: bool = True) -> list[ArmFit]:
     """Fits of the same window, likeliest first: with a stiller trunk, or else a freer one, and other minima.
 
-    Those are sought from `starts`, with a held trunk: a false lean can mimic either side of the sphere.
+    Those are sought `afresh` with a held trunk, since a false lean can mimic either side of the sphere.
     """
-
-    def fitted(trials: list[tuple[ArmState, float]]) -> list[ArmFit]:
-        fits = (
-            smooth(usual.window, start, replace(usual.prior, trunk_scale=scale)) for start, scale in trials
-        )
-        return [fit for fit in fits if fit]
-
-    fits = fitted([(usual.state, p.STEADY), *((start, p.HELD) for start in (usual.state, *starts))])
-    if all(fit.cost > usual.cost for fit in fits):
-        fits += fitted([(usual.state, p.FREE)])
-    return sorted([usual, *fits], key=lambda fit: fit.cost)
+    window, held = usual.window, replace(usual.prior, trunk_scale=p.HELD)
+    starts = fresh_starts(window, [alignment_of(usual)], held) if afresh else []
+    fits = [smooth(window, start, held) for start in (usual.state, *starts)]
+    fits.append(smooth(window, usual.state, replace(held, trunk_scale=p.STEADY)))
+    if all(fit.cost > usual.cost for fit in fits if fit):
+        fits.append(smooth(window, usual.state, replace(held, trunk_scale=p.FREE)))
+    return sorted([usual, *filter(None, fits)], key=lambda fit: fit.cost)
 
 
 def careful_odds(fit: ArmFit) -> float:
@@ -121,7 +116,8 @@ def posterior(fits: list[ArmFit], odds: float, random: np.random.Generator) -> t
     """
     best, draws = fits[0], _draw(fits, random)
     if (usual := with_set_up(best, odds > 1)) is not best:
-        fits, some = rival_fits(usual), random.permutation(DRAWS)[: round(DRAWS * odds / (1 + odds))]
+        fits = rival_fits(usual, afresh=False)
+        some = random.permutation(DRAWS)[: round(DRAWS * odds / (1 + odds))]
         best, draws[some] = fits[0], _draw(fits, random)[some]
         if best.prior.trunk_scale == p.HELD:
             upright = smooth(best.window, best.state, replace(best.prior, leans=False))

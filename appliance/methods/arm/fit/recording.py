@@ -11,7 +11,6 @@ from appliance.estimation.interpolation import interpolate, resample
 from appliance.methods.arm import parameters as p
 from appliance.methods.arm.fit.hypotheses import careful_odds, fit_piece, posterior, rival_fits
 from appliance.methods.arm.fit.smoother import ArmFit
-from appliance.methods.arm.fit.starts import alignment_of, fresh_starts
 from appliance.methods.arm.fit.window import ArmWindow
 from appliance.methods.arm.frames import ArmFrameLog
 from appliance.methods.arm.guide import GuidedStart
@@ -99,10 +98,7 @@ def fit_recording(
         if fit and fit.holds and (left_s := _leaving_time_s(fit)) is not None:
             trajectory.left_s, start_s = min(trajectory.left_s, left_s), fit.window.time_s[0]
             fit = fitted(log.between(start_s, left_s)) if left_s - start_s > p.SHORTEST_FIT_S else None
-        if (
-            fit
-            and (fits := rival_fits(fit, fresh_starts(fit.window, [alignment_of(fit)], fit.prior)))[0].holds
-        ):
+        if fit and (fits := rival_fits(fit))[0].holds:
             trajectory.add(fits, settings)
             last = fits[0].state
         fit, fits = None, []  # Their factors would stay in memory through the next piece.

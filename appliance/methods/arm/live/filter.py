@@ -29,7 +29,7 @@ class ArmFilter:
     """Its attributes are the posterior at `frame`. A step replaces them, and changes no array in place."""
 
     def __init__(self, fit: ArmFit) -> None:
-        self.fit, self._window, window = fit, fit.window, fit.window
+        self.fit, window = fit, fit.window
         self.frame = window.span.stop - 1
         """Of the log."""
         self.state, self._covariance = fit.state[-1:], fit.last_covariance()
@@ -57,7 +57,8 @@ class ArmFilter:
 
     def step(self, frame: int, held_until_s: float) -> None:
         """Predict to a later frame of the log, and update with all that was measured in it."""
-        window, log, camera = self._window, self._window.log, self._window.setup.camera
+        window = self.fit.window
+        log, camera = window.log, window.setup.camera
         time_s, row = float(log.time_s[frame]), log.landmarks[frame]
         step_s = time_s - self.time_s
         state, error = self._predict(time_s, p.HELD if time_s <= held_until_s else p.USUAL)
@@ -85,20 +86,16 @@ class ArmFilter:
         innovation = innovate(error.covariance, residual[used].ravel(), np.vstack(jacobian[used]), weighted)
         correction, self._covariance = update(error, innovation)
         self.frame, self.state, self._jacobian = frame, state.retracted(correction[None]), arm.jacobian[0, :3]
-        self.joints, self.seen_s = (
-            arm.joints[0] + self._jacobian @ correction,
-            time_s if seen else self.seen_s,
-        )
+        self.joints = arm.joints[0] + self._jacobian @ correction
+        self.seen_s = time_s if seen else self.seen_s
         nis = distances[:2][used[:2]].sum()
         self.mean_nis += min(step_s / _NIS_MEMORY_S, 1) * (nis - self.mean_nis)
 
     def extrapolated(self, held_until_s: float) -> "ArmFilter":
         """A copy at the newest frame, whose IMU samples are still to come. A short way needs no camera."""
-        ahead, log = copy.copy(self), self._window.log
-        ahead_s, band = (
-            log.time_s[-1] - self.time_s,
-            log.blobs[-1][log.blobs[-1][:, TRACK] == self.band[TRACK]],
-        )
+        ahead, log = copy.copy(self), self.fit.window.log
+        ahead_s, blobs = log.time_s[-1] - self.time_s, log.blobs[-1]
+        band = blobs[blobs[:, TRACK] == self.band[TRACK]]
         if ahead_s > _SHORT_EXTRAPOLATION_S or not len(band):
             ahead.step(len(log) - 1, held_until_s)
         else:
@@ -107,7 +104,7 @@ class ArmFilter:
 
     def _predict(self, time_s: float, trunk_scale: float) -> tuple[ArmState, Gaussian]:
         """The state, and its error."""
-        steps = self._window.imu.increments(self.state.sensor_time_s(np.array([self.time_s, time_s])))
+        steps = self.fit.window.imu.increments(self.state.sensor_time_s(np.array([self.time_s, time_s])))
         values, world_from_gyro, jacobian = process.propagate(self.state, steps)
         transition, zero = np.eye(x.SIZE), np.zeros(x.SIZE)
         transition[: x.MOVING, : process.COLUMNS] = jacobian[0]
@@ -120,7 +117,7 @@ class ArmFilter:
 
         A wide gate would let a decoy in, so it is shut to the tracks that were last seen beside the band.
         """
-        area, focal_px = self._window.usual_area, self._window.setup.camera.focal_px
+        area, focal_px = self.fit.window.usual_area, self.fit.window.setup.camera.focal_px
         tracks = blobs[:, TRACK].tolist()
         if variance > area / focal_px**2 / 16:
             blobs = blobs[[track not in self._decoys for track in tracks]]
