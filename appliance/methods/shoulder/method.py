@@ -17,14 +17,14 @@ from appliance.methods.shoulder.checks.tracking import require_markers, tracking
 from appliance.methods.shoulder.mechanics import ShoulderMechanics
 from appliance.methods.shoulder.model.uncertainty import CameraView
 from appliance.methods.shoulder.settings import ShoulderSettings
-from appliance.methods.shoulder.tracking.candidates import UNSEEN
+from appliance.methods.shoulder.tracking.link_tree import UNSEEN
 from appliance.methods.shoulder.tracking.markers import MarkerTracking
 from appliance.methods.shoulder.tracking.pointer import Pointing
 from appliance.methods.shoulder.tracking.refinement import MarkerPaths
 from appliance.methods.shoulder.tracking.scapula import ScapulaLandmarks
 from appliance.methods.shoulder.tracking.tracker import TrackedFrame
 from appliance.methods.shoulder.tracking.vertical import LevelledWorld
-from appliance.methods.shoulder.vision.spots import PIXEL, SURE_LIKENESS, Spots
+from appliance.methods.shoulder.vision.spots import PIXEL, Spots
 from appliance.samples import Array, Detections, Frame, MarkerSample, Reading
 
 _ACCELEROMETER_WAIT_S = 0.5
@@ -49,7 +49,7 @@ class DepthShoulder(Method):
         """The first frame after the pointer's step."""
 
     def detect(self, frame: Frame) -> Detections:
-        pointing = self._pointing if self._tracking.tracker.follower else None
+        pointing = self._pointing if self._tracking.tracker.track else None
         found = self._tracking.detect(frame, pointing is not None and frame.time_s >= pointing.look_due_s)
         picture = self._set_up.look(frame, found.values["spots"])
         return replace(found, values={**found.values, **picture}) if picture else found
@@ -116,11 +116,9 @@ class DepthShoulder(Method):
 
     def _point(self, pointing: Pointing, tracked: TrackedFrame, spots: Spots, found: Detections) -> Estimate:
         prompt, seen = pointing.prompt, tracked.spot_of != UNSEEN
-        if "searched" in found.values and tracked.posture:
-            spare = spots.likeness >= SURE_LIKENESS
-            spare[tracked.spot_of[seen]] = False
+        if "searched" in found.values and (track := self._tracking.tracker.track):
             pose = self._scapula.pose(np.where(seen[:, None], tracked.positions_m, np.nan))
-            pointing.look(tracked.time_s, spots.positions_m[spare], pose)
+            pointing.look(tracked.time_s, track.clutter(spots), pose)
         if pointing.prompt is None:
             if pointing.complete:
                 self._scapula.offer(np.array(pointing.landmarks_m))
@@ -151,7 +149,7 @@ class DepthShoulder(Method):
         quality: Quality = estimate.quality
         if tracked.posture is None:
             quality = "failed"
-            other_side = self._tracking.tracker.history.other_side > 1
+            other_side = self._tracking.tracker.other_side > 1
             prompt = "other_side" if other_side else self._set_up.fault or "show_markers"
         elif quality == "good" and not (tracked.confirmed and upright and not self._scapula.needs_check):
             quality = "check"

@@ -20,8 +20,8 @@ SIZE_SD, SIZE_SD_WITH_HEIGHT, SEGMENT_SIZE_SD = 0.10, 0.04, 0.05
 """As shares: the whole body, the same where its height is given, and each segment besides."""
 FACING_SD = 0.42
 """Radians between the skin's direction in the marker set and the measured one."""
-JOINT_SLIDE_M, SKIN_SLIDES_S = 0.005, 0.35
-"""How far a joint's centre wanders in a second, and for how long a hidden marker's link goes on doing so."""
+JOINT_SLIDE_M = 0.005
+"""How far a joint's centre wanders in a second."""
 ROOT_NOISE, TRUNK_NOISE, NOISE_PER_RADIAN = 0.3, 0.6, 4.0
 """The process noise after a second: m/s of the root, rad/s of the trunk, and rad/s for a joint's range."""
 COASTING_S = 0.7
@@ -30,18 +30,18 @@ FIRST_SD = (0.05, 0.3, 0.3, 2.5)
 """Of a new track: the root's place, each rotation, the root's speed and each angular speed."""
 
 # Which spot is which marker.
-GATE = 22.0
-"""Chi-square with three degrees of freedom, which a sound match exceeds once in 15,000."""
+GATE, NARROW_GATE = 22.0, 11.3
+"""Chi-square with three degrees of freedom, which a sound match exceeds once in 15,000, and once in 100."""
 MARKER_LOG_ODDS = 9.0
 """For a marker-like spot being a marker, where the model has one. A guess."""
-LABEL_MARGIN, MATCH_MARGIN = 3.5, 6.0
-"""By which a name must beat its rivals: in log-odds (33 to 1), and in chi-square (20 to 1)."""
-VOTES = 2
+AMBIGUITY_LOG_ODDS = 3.5
+"""By which a name must beat its rivals: 33 to 1."""
+CONFIRMING_HITS = 2
 """Searches that must agree, on a name or on a doubt."""
-SAME_SPOT_M, NEARBY_M = 0.009, 0.04
-"""Places within half a marker are on the same one. Beyond two markers, they have nothing in common."""
-FLOW_MISS_M = 0.008
-"""A prediction that misses by more needs the optical flow, which may itself miss by as much. A guess."""
+SAME_SPOT_M, NEARBY_M = 0.009, 0.05
+"""Places within half a marker are on the same one. One within the second may be it, badly placed. A guess."""
+STEP_M = 0.12
+"""The most by which a prediction misses: 1.8 m/s of unknown speed at 15 Hz."""
 SURE_SD_M, VAGUEST_SD_M = 0.007, 0.018
 """A marker's place is sure to a third of its size. One that is less sure than its size has no position."""
 BLINK_S, LONGEST_GAP_S, LONGEST_HIDDEN_S = 0.1, 0.5, 2.0

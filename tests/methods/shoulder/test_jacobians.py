@@ -9,7 +9,7 @@ from appliance.formats import body_model
 from appliance.geometry.rotations import matrix_from_rotvec
 from appliance.methods.shoulder.marker_set import PAPER_MARKERS
 from appliance.methods.shoulder.model.template import ShoulderTemplate
-from appliance.methods.shoulder.tracking.assignment_fit import AssignmentProblem
+from appliance.methods.shoulder.tracking.assignment_fit import AssignmentFits
 from appliance.methods.shoulder.tracking.filter import LinkFilter
 from appliance.methods.shoulder.tracking.link_tree import TreePose, build_link_tree
 from appliance.methods.shoulder.vision.spots import Spots
@@ -29,23 +29,22 @@ def test_the_link_filters_measurement_jacobian(random):
     def predict(x):
         turned = matrix_from_rotvec(x[3:18].reshape(5, 3)) @ rotations
         posture = TreePose(x[:3], turned, TREE.links_m + x[36:].reshape(-1, 3))
-        return LinkFilter(TREE, posture, TREE.sds_m).advance(0)
+        return LinkFilter(TREE, posture, TREE.sds_m).predict(0, np.ones(13, bool))
 
     zero = np.zeros(36 + TREE.links_m.size)
-    wanted = numerical_jacobian(lambda x: predict(x)[0].ravel(), zero)
-    assert predict(zero)[1] == pytest.approx(wanted, abs=1e-6)
+    wanted = numerical_jacobian(lambda x: predict(x).positions_m.ravel(), zero)
+    assert predict(zero).jacobian == pytest.approx(wanted, abs=1e-6)
 
 
-@pytest.mark.parametrize("robust", [False, True])
-def test_the_assignments_gradient(random, robust):
+def test_the_assignments_gradient(random):
     places = TREE.paths @ TREE.links_m + random.normal([0, 0, 1], 0.02, (13, 3))
     spots = Spots(places, random.uniform(0.2, 1, (13, 8)) * [1, 1, 1, 1, 1, 0.003, 0.003, 1])
-    problem = AssignmentProblem(TREE, spots, np.array([[*range(12), -1]]))
-    state = problem.retract(problem.start, random.normal(0, 0.01, 35))
+    fits = AssignmentFits(TREE, spots, np.array([[*range(12), -1]]))
+    state = fits.retract(fits.state, random.normal(0, 0.01, 35))
     wanted = numerical_jacobian(
-        lambda step: np.array([problem.cost(robust, problem.retract(state, step))]), np.zeros(35)
+        lambda step: np.array([fits.linearise(fits.retract(state, step)).cost]), np.zeros(35)
     )
-    assert 2 * problem.linearise(robust, state).gradient == pytest.approx(wanted[0], rel=1e-4, abs=1e-3)
+    assert 2 * fits.linearise(state).gradient == pytest.approx(wanted[0], rel=1e-4, abs=1e-3)
 
 
 def test_the_models_marker_jacobian_and_the_scalings_gradient(random):

@@ -5,7 +5,7 @@ import numpy as np
 from appliance.geometry.camera import Camera
 from appliance.methods.picture import PICTURE, PictureCheck, framing_fault, picture_statistics
 from appliance.methods.shoulder import parameters
-from appliance.methods.shoulder.tracking.candidates import UNSEEN
+from appliance.methods.shoulder.tracking.link_tree import UNSEEN
 from appliance.methods.shoulder.tracking.tracker import TrackedFrame
 from appliance.methods.shoulder.vision import spots
 from appliance.samples import Array, Detections, Frame

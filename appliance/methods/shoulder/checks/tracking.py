@@ -1,6 +1,7 @@
 """What the tracked markers can and cannot support, in a therapist's words."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def require_markers(
     if np.count_nonzero(paths.tracked) >= _FEWEST_FRAMES:
         _require_segments(tracking, np.count_nonzero(paths.seen, axis=0) > 0)
         return
-    if tracking.tracker.history.other_side:
+    if tracking.tracker.other_side:
         other = "right" if side == "left" else "left"
         raise NotMeasurableError(
             "other_side",
@@ -115,21 +116,21 @@ def tracking_notices(tracking: MarkerTracking, paths: MarkerPaths) -> Iterator[N
     if (briefly := ~missing & (seen.mean(axis=0) < 0.95)).any():
         message = f"Hidden at times, and then placed by the model: {named(np.flatnonzero(briefly).tolist())}."
         yield Notice("marker_hidden", message, needs_check=False)
-    history = tracking.tracker.history
-    if renamed := history.renamed:
+    if renamed := tracking.tracker.renamed:
         message = f"Another spot was taken for {named(renamed)} for a while. Cover other white spots."
         yield Notice("marker_renamed", message)
-    if contested := [marker for marker, count in history.contested.items() if count >= parameters.VOTES]:
+    rivals = tracking.tracker.ambiguous
+    if ambiguous := [marker for marker in rivals if rivals[marker] >= parameters.CONFIRMING_HITS]:
         message = (
-            f"More than one white spot could be {named(contested)}. Cover the spots that are no markers."
+            f"More than one white spot could be {named(ambiguous)}. Cover the spots that are no markers."
         )
         yield Notice("marker_ambiguous", message)
-    claims = tracking.record.claims
-    odd = {marker for each in claims for marker, claim in enumerate(each) if claim.stands and claim.odd}
-    if odd := odd | set(_left_behind(tracking.body, paths)):
+    tracks = chain.from_iterable(map(enumerate, tracking.record.marker_tracks))
+    outlying = {marker for marker, own in tracks if own.confirmed and own.outlying}
+    if suspect := outlying | set(_left_behind(tracking.body, paths)):
         yield Notice(
             "marker_suspect",
-            f"Far from its usual place: {named(odd)}. Another white spot may have been taken for it. "
+            f"Far from its usual place: {named(suspect)}. Another white spot may have been taken for it. "
             "Check that the marker is on, in its place and in view, and cover other white spots.",
         )
     if tracking.missed_by_hand:

@@ -3,11 +3,16 @@
 The paper's user tunes each area by hand. Here the threshold follows the area's own skin and brightest spots.
 """
 
+from collections.abc import Iterator
+
 import cv2
 import numpy as np
 
+from appliance.geometry.camera import Camera
+from appliance.methods.shoulder import parameters
+from appliance.methods.shoulder.tracking.link_tree import LinkTree
 from appliance.methods.shoulder.vision import spots
-from appliance.methods.shoulder.vision.search import Box
+from appliance.methods.shoulder.vision.search import Box, box_around
 from appliance.samples import Array, Frame
 
 _CLIP_LIMIT, _TILES = 1.5, (3, 3)
@@ -16,8 +21,24 @@ _THRESHOLD = 0.55
 _CENTRE_SD_M = 0.0015
 
 
+def spots_in_areas(
+    frame: Frame, camera: Camera, marker_m: float, body: LinkTree, pixels: Array, depths_m: Array
+) -> Iterator[Array]:
+    """The tables of the thorax, the shoulder and the arm, around their markers' pixels and depths."""
+    on_trunk = (body.parents == 0) | body.plates
+    areas = np.where(on_trunk, np.arange(len(on_trunk)) > 0, 2)[body.segment_of]
+    for own in areas == np.unique(areas)[:, None]:
+        box = box_around(camera, pixels[own], depths_m[own], parameters.STEP_M)
+        within_m = depths_m[own].min() - parameters.STEP_M, depths_m[own].max() + parameters.STEP_M
+        yield recipe_spots(frame, camera.focal_px, marker_m, box, within_m)
+
+
 def recipe_spots(
-    frame: Frame, focal_px: float, marker_m: float, box: Box, depths_m: tuple[float, float]
+    frame: Frame,
+    focal_px: float,
+    marker_m: float,
+    box: Box,
+    depths_m: tuple[float, float] = (parameters.NEAREST_M, parameters.FARTHEST_M),
 ) -> Array:
     """A table of the blobs in one area, whose background lies outside `depths_m`."""
     assert frame.depth is not None
@@ -33,7 +54,7 @@ def recipe_spots(
     white = cv2.threshold(grey, skin + _THRESHOLD * (brightest - skin), 255, cv2.THRESH_BINARY)[1]
     side_px = focal_px * marker_m / float(np.median(depth_m[body][::7]))
     rows = [_row(blob, depth_m, body, focal_px) for blob in _detector(side_px).detect(white)]
-    table = np.array([row for row in rows if row is not None]).reshape(-1, spots.LOOK.stop)
+    table = np.array([row for row in rows if row is not None]).reshape(-1, spots.WIDTH)
     table[:, spots.PIXEL] += (left, top)
     return table
 
@@ -59,4 +80,4 @@ def _row(blob: cv2.KeyPoint, depth_m: np.ndarray, body: np.ndarray, focal_px: fl
     near = np.abs(depths - depth) < 0.03
     design = np.column_stack([columns, rows, np.ones(len(rows))])[near]
     slope = np.linalg.lstsq(design, depths[near] - depth)[0][:2] * focal_px / depth
-    return [*blob.pt, depth, *slope, _CENTRE_SD_M, 1.5 * spots.stereo_sd_m(depth), 1.0, *[np.nan] * 3]
+    return [*blob.pt, depth, *slope, _CENTRE_SD_M, 1.5 * float(spots.stereo_sd_m(depth)), 1.0, *[np.nan] * 4]

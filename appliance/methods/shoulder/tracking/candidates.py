@@ -3,18 +3,18 @@
 import numpy as np
 
 from appliance.geometry.rotations import matrix_from_rotvec
-from appliance.methods.shoulder.tracking.link_tree import Indices, LinkTree
+from appliance.methods.shoulder.tracking.link_tree import UNSEEN, Indices, LinkTree
 from appliance.samples import Array
-
-UNSEEN = -1
-"""In an assignment, which holds each marker's spot: no spot."""
 
 # Guesses, tried on the simulated patient.
 _POSES = 300
+"""Random ones, from which the distances are learnt."""
 _BEAM = 40
 """Assignments kept for each count of unseen markers, so that those with an early gap can catch up."""
 _NEARLY_RIGID_M = 0.035
+"""A distance with a smaller sd counts as Gaussian. Any other only has its limits."""
 _GAP_CREDIT = 6.0
+"""In log-odds for each unseen marker, in half of the ranking."""
 _OVERLAP = 0.25
 """Distances that share a marker are not independent evidence, so each counts for less."""
 
@@ -44,9 +44,8 @@ class DistancePrior:
             kept = _best_of_each(scores, (assignments == UNSEEN).sum(axis=1), most_unseen)
             assignments, scores = assignments[kept], scores[kept]
         # Distances let a stray spot pass for a hidden marker, so those with more gaps get their turn too.
-        unseen = (assignments == UNSEEN).sum(axis=1)
-        best = np.argsort(-(scores + _GAP_CREDIT * unseen), kind="stable")[: count // 2]
-        best = np.union1d(best, np.argsort(-scores, kind="stable")[: count - count // 2])
+        credits = np.array([[0], [_GAP_CREDIT]]) * (assignments == UNSEEN).sum(axis=1)
+        best = np.unique(np.argsort(-(scores + credits), kind="stable")[:, : count // 2])
         return assignments[best][:, np.argsort(self._order)]
 
     def _pair_costs(self, marker: int, others: Indices, distances: Array) -> Array:
@@ -73,9 +72,8 @@ def _random_poses(body: LinkTree) -> Array:
     rotations = matrix_from_rotvec(random.normal(size=(_POSES, segments, 3)) * turn_sd[:, None])
     for segment in range(1, segments):
         rotations[:, segment] = rotations[:, body.parents[segment]] @ rotations[:, segment]
-    sizes = 1 + random.normal(size=(_POSES, segments)) @ np.linalg.cholesky(body.size_covariance).T
-    links = body.links_m * sizes[:, body.owners, None]
-    links += random.normal(size=links.shape) * body.sds_m
+    links, markers = body.shaped(random.normal(size=(_POSES, body.shape_modes_m.shape[1]))), len(body.names)
+    links[:, :markers] += random.normal(size=(_POSES, markers, 3)) * body.sds_m[:markers]
     return body.paths @ body.turn_links(rotations, links)
 
 

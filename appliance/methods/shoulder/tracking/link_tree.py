@@ -18,6 +18,8 @@ from appliance.samples import Array
 Indices: TypeAlias = NDArray[np.intp]
 Flags: TypeAlias = NDArray[np.bool_]
 
+UNSEEN = -1
+"""In an assignment, which holds each marker's spot: no spot."""
 _CROSS = np.cross(np.eye(3)[None], np.eye(3)[:, None]).swapaxes(1, 2).reshape(3, 9)
 """`lever @ _CROSS` is the flattened matrix that takes a small rotation to the lever's movement."""
 
@@ -52,8 +54,8 @@ class LinkTree:
     """(links,) how far each wanders in a second."""
     facings: Array
     """(markers, 3) unit vectors, or zero where unknown."""
-    size_covariance: Array
-    """(segments, segments) of their relative sizes."""
+    shape_modes_m: Array
+    """(links * 3, modes) one standard deviation each of how bodies differ: in size, and in their joints."""
     paths: Array
     """(markers, links) one where the link is on the way to the marker."""
     lever_paths: Array
@@ -63,6 +65,10 @@ class LinkTree:
     def segment_of(self) -> Indices:
         """(markers,)."""
         return self.owners[: len(self.names)]
+
+    def shaped(self, weights: Array) -> Array:
+        """(..., links, 3) for (..., modes) weights of the shape modes."""
+        return self.links_m + (weights @ self.shape_modes_m.T).reshape(*weights.shape[:-1], -1, 3)
 
     def turn_links(self, rotations: Array, links_m: Array) -> Array:
         """(..., links, 3) links turned by their segments' (..., segments, 3, 3) rotations."""
@@ -122,21 +128,22 @@ def build_link_tree(
     slides = np.array([marker.slide_mm for marker in marker_set.markers.values()]) / 1000
     common = (parameters.SIZE_SD_WITH_HEIGHT if height_mm else parameters.SIZE_SD) * ~plates
     mirror = np.array([1, 1, -1 if side == "left" else 1])
-    links_m = np.vstack(links) / 1000
+    links_m, sds_m = np.vstack(links) / 1000 * np.where(plates[owners, None], 1, mirror), np.vstack(sds)
+    sizes = np.column_stack([common, parameters.SEGMENT_SIZE_SD * np.eye(len(plates))[:, ~plates]])
+    size_modes_m = (links_m[:, :, None] * sizes[owners, None]).reshape(links_m.size, -1)
     return LinkTree(
         names=tuple(marker_set.markers),
         parents=parents,
         ranges=np.radians([segment.range_deg for segment in segments]),
         plates=plates,
         owners=owners,
-        links_m=np.where(plates[owners, None], links_m, links_m * mirror),
-        sds_m=np.vstack(sds),
+        links_m=links_m,
+        sds_m=sds_m,
         slides_m=np.concatenate(
             [slides * ~plates[segment_of], np.full(len(parents) - 1, parameters.JOINT_SLIDE_M)]
         ),
         facings=facings * mirror,
-        size_covariance=np.outer(common, common)
-        + np.diag(np.where(plates, 0.01, parameters.SEGMENT_SIZE_SD) ** 2),
+        shape_modes_m=np.hstack([size_modes_m, np.diag(sds_m.ravel())[:, facings.size :]]),
         paths=paths,
         lever_paths=(paths[:, None] * owned).reshape(-1, len(owners)),
     )

@@ -4,11 +4,9 @@ import numpy as np
 
 from appliance.errors import InputError
 from appliance.geometry.camera import Camera
-from appliance.methods.shoulder import parameters
 from appliance.methods.shoulder.marker_set import PAPER_MARKERS, with_rib_marker
 from appliance.methods.shoulder.settings import ShoulderSettings
-from appliance.methods.shoulder.tracking.candidates import UNSEEN
-from appliance.methods.shoulder.tracking.link_tree import Indices, build_link_tree
+from appliance.methods.shoulder.tracking.link_tree import UNSEEN, Indices, build_link_tree
 from appliance.methods.shoulder.tracking.refinement import TrackRecord
 from appliance.methods.shoulder.tracking.tracker import LabelTracker, TrackedFrame
 from appliance.methods.shoulder.vision import spots
@@ -16,8 +14,6 @@ from appliance.methods.shoulder.vision.detection import SpotDetector
 from appliance.methods.subject import Subject
 from appliance.samples import Array, Detections, Frame
 from appliance.settings import name_choices
-
-_NO_FLOW = np.empty((0, 3))
 
 
 class MarkerTracking:
@@ -61,25 +57,25 @@ class MarkerTracking:
         )
 
     def observe(self, detections: Detections) -> tuple[TrackedFrame, spots.Spots]:
-        table, flow = _checked(detections, len(self._nothing))
+        table = _checked(detections)
         found = spots.locate_spots(table, self._camera)
         by_hand = self._nothing
         if not self.record.count and len(self._by_hand):
-            by_hand = self._pointed_at(table, self._by_hand, self.marker_set.marker_mm / 1000)
+            by_hand = self._pointed_at(table)
             self.missed_by_hand = [
                 self.body.names[int(m)] for m in self._by_hand[:, 0] if by_hand[int(m)] == UNSEEN
             ]
-        hints = self._pointed_at(table, flow, parameters.FLOW_MISS_M)
         searched = "searched" in detections.values
-        tracked = self.tracker.step(detections.time_s, found, searched, hints, by_hand)
+        tracked = self.tracker.step(detections.time_s, found, searched, by_hand)
         self.record.add(tracked)
         self.started |= tracked.posture is not None
         self.had_depth |= searched and "no_depth" not in detections.values
         return tracked, found
 
-    def _pointed_at(self, table: Array, pointers: Array, within_m: float) -> Indices:
-        """Each marker's spot, from rows of marker, column and row. None gets one that two point at."""
-        if not len(pointers) or not len(table):
+    def _pointed_at(self, table: Array) -> Indices:
+        """Each marker's spot by the labels given by hand. None gets one that two point at."""
+        pointers, within_m = self._by_hand, self.marker_set.marker_mm / 1000
+        if not len(table):
             return self._nothing
         apart = np.linalg.norm(pointers[:, None, 1:] - table[:, spots.PIXEL], axis=2)
         apart *= table[:, spots.DEPTH] / self._camera.focal_px
@@ -106,19 +102,16 @@ def _hand_labels(settings: ShoulderSettings, names: tuple[str, ...], camera: Cam
     )
 
 
-def _checked(detections: Detections, markers: int) -> tuple[Array, Array]:
+def _checked(detections: Detections) -> Array:
     """Stored detections come from a file, which may be another method's or damaged."""
-    table, flow = detections.values.get("spots", _NO_FLOW), detections.values.get("flow", _NO_FLOW)
-    up = detections.values.get("up")
+    table, up = detections.values.get("spots", np.empty(0)), detections.values.get("up")
     if (
         (up is not None and not (up.shape == (3,) and up @ up > 0))
         or table.shape[1:] != (spots.COLUMNS,)
-        or flow.shape[1:] != (3,)
         or not (np.isfinite(table).all() and table.take(spots.POSITIVE, 1).min(initial=1) > 0)
-        or (len(flow) and not ((flow[:, 0] >= 0) & (flow[:, 0] < markers)).all())
     ):
         raise InputError(
             f"'{detections.role}' at {detections.time_s:.3f} s does not hold this method's spots. "
             "Use the file that the box stored for this assessment."
         )
-    return table, flow
+    return table

@@ -10,24 +10,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from appliance.biomech.inverse_kinematics import STRAY_M
 from appliance.estimation.smoothers import adjoint_before
 from appliance.geometry.camera import Camera
 from appliance.geometry.rotations import unit
 from appliance.methods.shoulder import parameters
-from appliance.methods.shoulder.tracking.candidates import UNSEEN
-from appliance.methods.shoulder.tracking.follower import FilterStep, MarkerFollower
-from appliance.methods.shoulder.tracking.link_tree import Flags, LinkTree, TreePose
-from appliance.methods.shoulder.tracking.tracker import LabelClaim, TrackedFrame
+from appliance.methods.shoulder.tracking.body_track import BodyTrack
+from appliance.methods.shoulder.tracking.filter import MarkerUpdate
+from appliance.methods.shoulder.tracking.link_tree import UNSEEN, Flags, LinkTree, TreePose
+from appliance.methods.shoulder.tracking.tracker import MarkerTrack, TrackedFrame
 from appliance.methods.shoulder.vision.spots import COLUMNS, Spots, locate_spots
 from appliance.samples import Array
 
 _LAG = 40
-"""The fewest updates that the smoother looks ahead: twice the time that skin takes to slide."""
-_KEEP_POSE_S, _RUN_UP_S = 0.2, 0.4
-"""How often a pose is kept from which the second pass can start, and how early that starts. Guesses."""
-_STRANGER_M = 0.012
-"""A spot this far from where the first pass put a marker is not that marker. A guess."""
+"""The fewest updates that the smoother looks ahead. At 60 Hz, that outlasts the skin's sliding."""
+_KEEP_POSE_S = 0.2
+"""How often a pose is kept from which the second pass can start. Chosen for its memory."""
 _FACING_COSINE = 0.5
 """A marker is lost at about 75° from the camera, and the marker set knows its facing to about 20°."""
 
@@ -56,11 +53,11 @@ class TrackRecord:
 
     def __init__(self, body: LinkTree, camera: Camera) -> None:
         self._body, self._camera, markers = body, camera, len(body.names)
-        layout = [("time_s", "f8"), ("spots_end", "i8"), ("claims", "i4"), ("spot_of", "i2", markers)]
+        layout = [("time_s", "f8"), ("spots_end", "i8"), ("marker_tracks", "i4"), ("spot_of", "i2", markers)]
         self._rows = np.zeros(0, [*layout, ("placed", "?", markers), ("positions_m", "f4", (markers, 3))])
         self.count = self.most_spots = 0
-        self.claims = [tuple(LabelClaim() for _ in body.names)]
-        """Each set that a frame was tracked under. Later frames may yet confirm or refute them."""
+        self.marker_tracks = [tuple(MarkerTrack() for _ in body.names)]
+        """Each set that a frame was tracked under. Later frames may yet confirm or delete them."""
         self._spots = array("f")
         self._poses: dict[int, TreePose] = {}
         self._pose_kept_s = -np.inf
@@ -71,9 +68,9 @@ class TrackRecord:
         if self.count == len(self._rows):
             self._rows.resize(self.count + parameters.BLOCK_FRAMES, refcheck=False)
         self._spots.frombytes(tracked.table.astype(np.float32).tobytes())
-        if tracked.claims and tracked.claims is not self.claims[-1]:
-            self.claims.append(tracked.claims)
-        ends = len(self._spots) // COLUMNS, len(self.claims) - 1 if tracked.claims else 0
+        if tracked.marker_tracks and tracked.marker_tracks is not self.marker_tracks[-1]:
+            self.marker_tracks.append(tracked.marker_tracks)
+        ends = len(self._spots) // COLUMNS, len(self.marker_tracks) - 1 if tracked.marker_tracks else 0
         self._rows[self.count] = (tracked.time_s, *ends, tracked.spot_of, tracked.placed, np.nan)
         if tracked.posture:  # Between the kept ones, only a track's latest pose stays.
             if self._spare_pose == self.count - 1:
@@ -81,20 +78,21 @@ class TrackRecord:
             self._poses[self.count], self._spare_pose = tracked.posture, self.count
             if tracked.time_s >= self._pose_kept_s + _KEEP_POSE_S:
                 self._pose_kept_s, self._spare_pose = tracked.time_s, None
-        for step in tracked.steps:
-            self._smoother.add(self.count, step, self._rows["positions_m"])
+        if tracked.update:
+            self._smoother.add(self.count, tracked.update, self._rows["positions_m"])
         self.count, self.most_spots = self.count + 1, max(self.most_spots, len(tracked.table))
 
     def paths(self) -> MarkerPaths:
         """Once, after the last frame. The frames are let go, so that the mechanics have their memory."""
         rows = self._rows[: self.count]
         self._smoother.flush(rows["positions_m"])
-        stands = np.array([[claim.stands for claim in claims] for claims in self.claims])[rows["claims"]]
-        stands &= 2 * stands.sum(axis=1, keepdims=True) >= stands.shape[1]
-        placed = stands & rows["placed"]
+        confirmed = np.array([[own.confirmed for own in each] for each in self.marker_tracks])[
+            rows["marker_tracks"]
+        ]
+        placed = confirmed & rows["placed"]
         positions_m = np.where(placed[..., None], rows["positions_m"], np.nan)
         paths = MarkerPaths(rows["time_s"].copy(), positions_m, placed & (rows["spot_of"] != UNSEEN))
-        self._go_back(paths, stands, (stands.any(axis=0) & ~placed).any(axis=1))
+        self._go_back(paths, confirmed, (confirmed.any(axis=0) & ~placed).any(axis=1))
         self._rows, self._spots, self._smoother = np.zeros(0, rows.dtype), array("f"), _Smoother()
         return paths
 
@@ -107,39 +105,26 @@ class TrackRecord:
         hidden = ~seen[np.array(kept) - self.count] & body.facings.any(axis=1)
         return np.sum(hidden & (cosines < _FACING_COSINE), axis=0) > 0.7 * hidden.sum(axis=0)
 
-    def _go_back(self, paths: MarkerPaths, stands: Flags, lacking: Flags) -> None:
-        """Fill in the frames that are `lacking` a marker."""
-        time_s, rows, smoother, follower = paths.time_s, self._rows[: self.count], _Smoother(), None
-        positions_m, placed = rows["positions_m"], np.zeros_like(stands)
+    def _go_back(self, paths: MarkerPaths, confirmed: Flags, lacking: Flags) -> None:
+        """Fill in the frames that are `lacking` a marker, with a run-up in which the speeds are learnt."""
+        time_s, rows, smoother, track = paths.time_s, self._rows[: self.count], _Smoother(), None
+        positions_m, placed = rows["positions_m"], np.zeros_like(confirmed)
         seen, coasted = placed.copy(), dict[int, Flags]()
-        needed = time_s - np.maximum.accumulate(np.where(lacking, time_s, -np.inf)) <= _RUN_UP_S
+        needed = time_s - np.maximum.accumulate(np.where(lacking, time_s, -np.inf)) <= 2 * _KEEP_POSE_S
         for index in np.flatnonzero(needed)[::-1].tolist():
-            if follower and not needed[index + 1]:
-                follower = None
-            if not (follower or (index in self._poses and stands[index].any())):
-                continue
-            spots, given = self._spots_of(index), np.where(stands[index], rows["spot_of"][index], UNSEEN)
-            named = given != UNSEEN
-            if follower:
-                follower.advance(time_s[index])
-                misses_m = spots.positions_m[given[named]] - follower.prediction.positions_m[named]
-                follower = None if (np.linalg.norm(misses_m, axis=1) > STRAY_M).any() else follower
-            if follower is None:
-                if index not in self._poses:
+            given = np.where(confirmed[index], rows["spot_of"][index], UNSEEN)
+            if track:
+                track.predict(time_s[index])
+            if track is None or track.lost:
+                if index not in self._poses or not confirmed[index].any():
+                    track = None
                     continue
-                coasted.clear()
-                learnt = named | np.isfinite(paths.positions_m[index, :, 0])
-                follower = MarkerFollower(self._body, self._poses[index], learnt, time_s[index])
-            # The first pass knew where a marker was before it vanished, and so which spots are strangers.
-            apart_m = np.abs(spots.positions_m - paths.positions_m[index, :, None]).max(axis=2)
-            follower.correct(spots, follower.nothing, given, apart_m > _STRANGER_M)
-            if follower.lost:
-                follower = None
-                continue
-            smoother.add(index, follower.steps[-1], positions_m)
+                known = (given != UNSEEN) | np.isfinite(paths.positions_m[index, :, 0])
+                track, coasted = BodyTrack(self._body, self._poses[index], known, time_s[index]), {}
+            smoother.add(index, track.correct(self._spots_of(index), given), positions_m)
             # A frame with too few markers counts only once the track has been taken up beyond it.
-            seen[index], coasted[index] = follower.seen, follower.placed
-            while follower.held and coasted:
+            seen[index], coasted[index] = track.seen, track.placed
+            while not track.coasting and coasted:
                 frame, placed[frame] = coasted.popitem()
         smoother.flush(positions_m)
         taken = placed & lacking[:, None]
@@ -156,21 +141,18 @@ class _Smoother:
     """Writes each frame's smoothed markers into its row of `positions_m`."""
 
     def __init__(self) -> None:
-        self._steps: list[tuple[int, FilterStep]] = []
+        self._updates: list[tuple[int, MarkerUpdate]] = []
 
-    def add(self, index: int, step: FilterStep, positions_m: np.ndarray) -> None:
-        if step.first or len(self._steps) == 3 * _LAG:
+    def add(self, index: int, update: MarkerUpdate, positions_m: np.ndarray) -> None:
+        if (first := update.prediction.transition is None) or len(self._updates) == 3 * _LAG:
             self.flush(positions_m)
-            self._steps = [] if step.first else self._steps[-_LAG:]
-        self._steps.append((index, step))
+            self._updates = [] if first else self._updates[-_LAG:]
+        self._updates.append((index, update))
 
     def flush(self, positions_m: np.ndarray) -> None:
-        adjoint, written = (
-            np.zeros(self._steps[0][1].update.prediction.cross.shape[1] if self._steps else 0),
-            -1,
-        )
-        for index, ((prediction, rows, innovation), transition, _) in reversed(self._steps):
+        adjoint = np.zeros(self._updates[0][1].prediction.cross.shape[1] if self._updates else 0)
+        for index, (prediction, rows, innovation) in reversed(self._updates):
             adjoint = adjoint_before(adjoint, innovation, prediction.jacobian[rows])
-            if index != written:
-                positions_m[index] = prediction.positions_m + (prediction.cross @ adjoint).reshape(-1, 3)
-            adjoint[: len(transition)], written = adjoint[: len(transition)] @ transition, index
+            positions_m[index] = prediction.positions_m + (prediction.cross @ adjoint).reshape(-1, 3)
+            if (transition := prediction.transition) is not None:
+                adjoint[: len(transition)] = adjoint[: len(transition)] @ transition

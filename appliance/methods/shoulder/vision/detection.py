@@ -4,134 +4,105 @@ import numpy as np
 
 from appliance.geometry.camera import Camera
 from appliance.methods.shoulder import parameters
-from appliance.methods.shoulder.paper.recipe import recipe_spots
-from appliance.methods.shoulder.tracking.follower import MarkerFollower
+from appliance.methods.shoulder.paper.recipe import recipe_spots, spots_in_areas
+from appliance.methods.shoulder.tracking.body_track import BodyTrack
+from appliance.methods.shoulder.tracking.link_tree import Flags
 from appliance.methods.shoulder.tracking.tracker import LabelTracker
 from appliance.methods.shoulder.vision import spots
-from appliance.methods.shoulder.vision.flow import OpticalFlow
-from appliance.methods.shoulder.vision.glance import glance
+from appliance.methods.shoulder.vision.centroids import track_centroids
 from appliance.methods.shoulder.vision.measuring import measure_patches
-from appliance.methods.shoulder.vision.search import Box, box_around, has_depth, search_spots
+from appliance.methods.shoulder.vision.search import Box, box_around, find_peaks, has_depth
 from appliance.samples import Array, Frame
 
-_EXAMINE_S = 0.09
-"""Between full examinations, which alone can find a hidden marker again. A glance serves in between."""
-_GLANCE_STEP_S = 0.025
-"""Over a longer step, a marker that falls off needs the optical flow to be told from its neighbour."""
-_SEARCH_MARGIN_M, _AREA_MARGIN_M = 0.4, 0.12
-"""Around the markers: the pointer's length with a hand, and the paper's areas with a step to spare."""
-_YES = np.ones(1)
+_SEGMENT_EVERY_S = 0.09
+"""Only a segmentation can find a hidden marker again. Centroid tracking serves in between."""
+_CENTROID_STEP_S = 0.025
+"""Over a longer step, a prediction can miss by so much that the centroid's window cuts the marker."""
+_SEARCH_MARGIN_M = 0.4
+"""Around the markers: the pointer's length with a hand."""
 
 
 class SpotDetector:
     """Reads the tracker, and never changes it."""
 
     def __init__(self, camera: Camera, tracker: LabelTracker, marker_m: float, recipe: bool) -> None:
-        self._camera, self._tracker, self._marker_m, self._recipe = camera, tracker, marker_m, recipe
-        self._focal_px = camera.focal_px
-        self._flow: OpticalFlow | None = None
-        self._table, self._last_s, self._examined_s = spots.NO_SPOTS, -np.inf, -np.inf
-        body = tracker.body
-        on_trunk = (body.parents == 0) | body.plates
-        self._area_of = np.where(on_trunk, np.arange(len(on_trunk)) > 0, 2)[body.segment_of]
-        """The paper's three areas: thorax, shoulder and arm."""
+        self._camera, self._tracker, self._recipe = camera, tracker, recipe
+        self._marker_m, self._sizes = marker_m, (camera.focal_px, marker_m)
+        self._table, self._segmented_s = spots.NO_SPOTS, -np.inf
 
     def detect(self, frame: Frame, search: bool) -> dict[str, Array]:
-        """`spots` is their table, and `flow` has a row of marker, column and row wherever the flow led."""
-        follower, found = self._tracker.follower, {}
-        steady = follower is not None and follower.steady and not self._recipe
-        steady = steady and frame.time_s - self._last_s < _GLANCE_STEP_S
-        self._last_s, due = frame.time_s, search or frame.time_s >= self._examined_s + _EXAMINE_S
-        if follower and steady and not due and (again := self._glance(frame, follower)) is not None:
-            self._table, self._flow = again, None
-            return {"spots": again[:, : spots.COLUMNS].round(5)}
-        if follower is None:
-            tables = [self._search(frame, None) if search else self._linger(frame)]
-            if search and not len(tables[0]) and not has_depth(frame):
-                found = {"no_depth": _YES}
+        """`spots` is their table. `searched` and `no_depth` are present where they hold."""
+        track = self._tracker.track
+        if self._recipe:
+            table = self._by_recipe(frame, track, search)
+        elif not search and (centroids := self._centroids(frame, track)) is not None:
+            table = centroids
+        elif search or track:
+            table, self._segmented_s = self._segment(frame, track, search), frame.time_s
         else:
-            tables, flow = self._follow(frame, follower)
-            found = {"flow": flow} if len(flow) else {}
-            if search:
-                tables.append(self._search(frame, self._surroundings(follower)))
-        table = np.concatenate(tables)
-        table = spots.drop_repeats(table[table[:, spots.LIKENESS] >= spots.FAINTEST_LIKENESS], self._focal_px)
+            table = spots.NO_SPOTS
+        if len(table) > spots.MOST:
+            table = table[np.argsort(-table[:, spots.LIKENESS], kind="stable")[: spots.MOST]]
         self._table = table.round(5)
-        self._examined_s = frame.time_s
-        needs_flow = len(table) and not (follower and steady and len(table) == len(follower.chosen))
-        self._flow = OpticalFlow(frame, table[:, spots.PIXEL], self._focal_px) if needs_flow else None
-        return {"spots": self._table[:, : spots.COLUMNS], **found, **({"searched": _YES} if search else {})}
+        found = {"spots": self._table[:, : spots.COLUMNS]}
+        if search:
+            found["searched"] = np.ones(1)
+            if not len(table) and not has_depth(frame):
+                found["no_depth"] = np.ones(1)
+        return found
 
-    def _glance(self, frame: Frame, follower: MarkerFollower) -> Array | None:
-        table, before = self._table.take(follower.chosen, 0), follower.positions_m[follower.seen]
-        after = before + follower.velocities[follower.seen] * (frame.time_s - follower.time_s)
-        moved = after[:, :2] / after[:, 2:] - before[:, :2] / before[:, 2:]
-        pixels = table[:, spots.PIXEL] + self._focal_px * moved
-        return glance(frame, table, pixels, after[:, 2], self._focal_px, self._marker_m)
-
-    def _search(self, frame: Frame, box: Box | None) -> Array:
-        if not self._recipe:
-            return search_spots(frame, self._focal_px, self._marker_m, box)
-        box = box or (0, 0, *self._camera.size)
-        return recipe_spots(
-            frame, self._focal_px, self._marker_m, box, (parameters.NEAREST_M, parameters.FARTHEST_M)
-        )[: spots.MOST]
-
-    def _surroundings(self, follower: MarkerFollower) -> Box | None:
-        if 2 * follower.seen.sum() < len(follower.seen):
+    def _centroids(self, frame: Frame, track: BodyTrack | None) -> Array | None:
+        if not (track and track.stable) or frame.time_s >= self._segmented_s + _SEGMENT_EVERY_S:
             return None
-        seen = follower.positions_m[follower.seen]
-        return box_around(
-            self._pixels(seen), _SEARCH_MARGIN_M * self._focal_px / seen[:, 2].mean(), self._camera.size
-        )
+        if (step_s := frame.time_s - track.time_s) >= _CENTROID_STEP_S:
+            return None
+        table, before = self._table[track.spot_of[track.seen]], track.positions_m[track.seen]
+        after = before + track.velocities[track.seen] * step_s
+        moved = after[:, :2] / after[:, 2:] - before[:, :2] / before[:, 2:]
+        pixels = table[:, spots.PIXEL] + self._camera.focal_px * moved
+        return track_centroids(frame, table, pixels, after[:, 2], *self._sizes)
 
-    def _linger(self, frame: Frame) -> Array:
-        """Keep to the spots that have no names yet, so that the result can begin before the labelling."""
-        table = self._table[self._table[:, spots.LIKENESS] >= spots.SURE_LIKENESS]
-        if self._flow is None or 3 * len(table) < len(self._area_of):
-            return spots.NO_SPOTS
-        pixels = self._flow.follow(frame, table[:, spots.PIXEL], table[:, spots.PIXEL])
-        return self._measure(
-            frame, np.where(np.isnan(pixels), table[:, spots.PIXEL], pixels), table[:, spots.DEPTH]
-        )
+    def _segment(self, frame: Frame, track: BodyTrack | None, search: bool) -> Array:
+        """At the predictions, and at the peaks around any that miss. A search takes those of a wider box."""
+        if track is None:
+            return measure_patches(frame, *find_peaks(frame, *self._sizes), *self._sizes)
+        pixels, depths_m = self._expected(frame, track)
+        if search:
+            box = self._surroundings(track, pixels, depths_m)
+        else:
+            table = measure_patches(frame, pixels, depths_m, *self._sizes)
+            missed = track.seen & ~self._coincide(pixels, depths_m, table[:, spots.PIXEL])
+            if not missed.any():
+                return table
+            box = box_around(self._camera, pixels[missed], depths_m[missed], parameters.STEP_M)
+        peaks, peak_depths_m = find_peaks(frame, *self._sizes, box)
+        new = ~self._coincide(peaks, peak_depths_m, pixels)
+        pixels, depths_m = np.vstack([pixels, peaks[new]]), np.append(depths_m, peak_depths_m[new])
+        return measure_patches(frame, pixels, depths_m, *self._sizes)
 
-    def _follow(self, frame: Frame, follower: MarkerFollower) -> tuple[list[Array], Array]:
-        expected = follower.positions_m + follower.velocities * min(
-            frame.time_s - follower.time_s, parameters.LIMB_GAP_S
-        )
-        expected[:, 2] = np.maximum(expected[:, 2], parameters.NEAREST_M)
-        pixels, depths = self._pixels(expected), expected[:, 2]
-        table = self._measure(frame, pixels, depths)
-        own = table[: len(pixels)]
-        off_m = np.abs(own[:, spots.PIXEL] - pixels).max(axis=1) * depths / self._focal_px
-        astray = follower.seen & ~(
-            (off_m < parameters.FLOW_MISS_M) & (own[:, spots.LIKENESS] >= spots.FAINTEST_LIKENESS)
-        )
-        if self._flow is None or not (astray.any() or follower.fresh):
-            return [table], np.empty((0, 3))
-        markers = np.flatnonzero(follower.seen if follower.fresh else astray)
-        led = self._flow.follow(frame, self._table[follower.spot_of[markers], spots.PIXEL], pixels[markers])
-        markers, led = markers[np.isfinite(led[:, 0])], led[np.isfinite(led[:, 0])]
-        more = [self._measure(frame, led, depths[markers])] if len(led) and not self._recipe else []
-        return [*more, table], np.column_stack([markers, led.round(2)])
+    def _coincide(self, pixels: Array, depths_m: Array, others: Array) -> Flags:
+        """Whether each pixel is on the same spot as any of the (n, 2) others."""
+        apart_px = np.abs(others[:, None] - pixels).max(axis=2).min(axis=0, initial=np.inf)
+        return apart_px * depths_m < parameters.SAME_SPOT_M * self._camera.focal_px
 
-    def _measure(self, frame: Frame, pixels: Array, depths_m: Array) -> Array:
-        """The spot nearest to each pixel, or a row of NaN."""
-        if not self._recipe:
-            return measure_patches(frame, pixels, depths_m, self._focal_px, self._marker_m)
-        areas = self._area_of if len(pixels) == len(self._area_of) else np.zeros(len(pixels))
-        tables = [np.full((1, spots.LOOK.stop), np.nan)]
-        for area in np.unique(areas):
-            depths = depths_m[areas == area]
-            box = box_around(
-                pixels[areas == area], _AREA_MARGIN_M * self._focal_px / depths.mean(), self._camera.size
-            )
-            within = depths.min() - _AREA_MARGIN_M, depths.max() + _AREA_MARGIN_M
-            tables.append(recipe_spots(frame, self._focal_px, self._marker_m, box, within))
-        table = np.concatenate(tables)
-        apart = np.linalg.norm(pixels[:, None] - table[:, spots.PIXEL], axis=2)
-        return table[np.argmin(np.nan_to_num(apart, nan=np.inf), axis=1)]
+    def _by_recipe(self, frame: Frame, track: BodyTrack | None, search: bool) -> Array:
+        tables, box = [spots.NO_SPOTS], None
+        if track:
+            expected = self._expected(frame, track)
+            tables += spots_in_areas(frame, self._camera, self._marker_m, self._tracker.body, *expected)
+            box = self._surroundings(track, *expected) if search else None
+        if search:
+            tables.append(recipe_spots(frame, *self._sizes, box or (0, 0, *self._camera.size)))
+        return spots.drop_repeats(np.concatenate(tables), self._camera.focal_px)
 
-    def _pixels(self, positions_m: Array) -> Array:
-        """Far outside the picture, a lens's polynomial folds back into it."""
-        return self._camera.distort((positions_m[:, :2] / positions_m[:, 2:]).clip(-1.6, 1.6))
+    def _expected(self, frame: Frame, track: BodyTrack) -> tuple[Array, Array]:
+        """Each marker's pixel and depth. Far outside the picture, a lens's polynomial folds back into it."""
+        step_s = min(frame.time_s - track.time_s, parameters.LIMB_GAP_S)
+        places_m = track.positions_m + track.velocities * step_s
+        depths_m = np.maximum(places_m[:, 2], parameters.NEAREST_M)
+        return self._camera.distort((places_m[:, :2] / depths_m[:, None]).clip(-1.6, 1.6)), depths_m
+
+    def _surroundings(self, track: BodyTrack, pixels: Array, depths_m: Array) -> Box | None:
+        if track.seen.mean() < 0.5:
+            return None
+        return box_around(self._camera, pixels[track.seen], depths_m[track.seen], _SEARCH_MARGIN_M)

@@ -3,33 +3,19 @@
 import cv2
 import numpy as np
 
+from appliance.geometry.camera import Camera
 from appliance.methods.shoulder import parameters
-from appliance.methods.shoulder.vision import blobs, spots
-from appliance.methods.shoulder.vision.measuring import measure_patches
+from appliance.methods.shoulder.vision import blobs
 from appliance.methods.shoulder.vision.patches import WHITENESS
 from appliance.samples import Array, Frame
 
 _MOST_PEAKS = 80
-"""Bounds the cost of a search in a cluttered room."""
+"""Bounds the cost of a search in a cluttered room. With the markers, it is within OpenCV's 128 channels."""
 _WORKING_FOCAL_PX = 420
 """A sharper image is thinned to about this, which keeps the cost of a search the same."""
 
 Box = tuple[int, int, int, int]
 """Left, top, right and bottom, in pixels."""
-
-
-def search_spots(frame: Frame, focal_px: float, marker_m: float, box: Box | None = None) -> Array:
-    """A table of the spots in `box`, or in the whole frame, the most marker-like first."""
-    pixels, depths_m = _peaks(frame, focal_px, marker_m, box)
-    if not len(pixels):
-        return spots.NO_SPOTS
-    table = measure_patches(frame, pixels, depths_m, focal_px, marker_m)
-    table = spots.drop_repeats(table[table[:, spots.LIKENESS] > 0], focal_px)
-    if len(table):  # A peak can lie beside its spot, which the second look has in the middle.
-        table = measure_patches(frame, table[:, spots.PIXEL], table[:, spots.DEPTH], focal_px, marker_m)
-    table = table[table[:, spots.LIKENESS] >= spots.FAINTEST_LIKENESS]
-    table = table[np.argsort(-table[:, spots.LIKENESS], kind="stable")]
-    return spots.drop_repeats(table, focal_px)[: spots.MOST]
 
 
 def has_depth(frame: Frame) -> bool:
@@ -39,16 +25,15 @@ def has_depth(frame: Frame) -> bool:
     return bool(((depths_m > parameters.NEAREST_M) & (depths_m < parameters.FARTHEST_M)).any())
 
 
-def box_around(pixels: Array, margin_px: float, size: tuple[int, ...]) -> Box:
-    """The box that holds (n, 2) pixels with a margin, inside an image of that width and height."""
-    (left, right), (top, bottom) = (
-        (min(max(min(along) - margin_px, 0), most - 1), min(max(max(along) + margin_px + 1, 1), most))
-        for along, most in zip(pixels.T.tolist(), size, strict=True)
-    )
+def box_around(camera: Camera, pixels: Array, depths_m: Array, margin_m: float) -> Box:
+    """The box inside the image that holds (n, 2) pixels at (n,) depths, with a margin."""
+    margin_px, size = margin_m * camera.focal_px / depths_m.mean(), np.array(camera.size)
+    left, top = (pixels.min(axis=0) - margin_px).clip(0, size - 1)
+    right, bottom = (pixels.max(axis=0) + margin_px + 1).clip(1, size)
     return int(left), int(top), int(right), int(bottom)
 
 
-def _peaks(frame: Frame, focal_px: float, marker_m: float, box: Box | None) -> tuple[Array, Array]:
+def find_peaks(frame: Frame, focal_px: float, marker_m: float, box: Box | None = None) -> tuple[Array, Array]:
     """(n, 2) pixels and (n,) depths of the places in range that are whiter than all around them."""
     assert frame.depth is not None
     left, top, right, bottom = box or (0, 0, frame.depth.shape[1], frame.depth.shape[0])

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from appliance.geometry.camera import Camera
 from appliance.geometry.rotations import unit
@@ -17,16 +16,14 @@ PIXEL, DEPTH, SLOPE, SIDEWAYS_SD, DEPTH_SD, LIKENESS = slice(0, 2), 2, slice(3, 
 The slope is the depth gained per metre across the image. The likeness runs from 0 to 1 (surely a marker).
 """
 COLUMNS, POSITIVE = 8, [DEPTH, SIDEWAYS_SD, DEPTH_SD, LIKENESS]
-LOOK = slice(COLUMNS, COLUMNS + 3)
-"""Further columns, which stay in the detector: the skin's whiteness, the contrast, and the weights' sum."""
-NO_SPOTS = np.empty((0, LOOK.stop))
+SKIN, CONTRAST, MASS, LENGTH, WIDTH = range(COLUMNS, COLUMNS + 5)
+"""Further columns, which stay in the detector, and its table's width."""
+NO_SPOTS = np.empty((0, WIDTH))
 MOST = 32
 """The most that a search reports."""
 FAINTEST_LIKENESS, SURE_LIKENESS = 0.1, 0.4
 """A spot between these can be followed, but is not given a name. Guesses."""
 
-_CLEAR_SD_M = 0.003
-"""Of a centre, when a quarter of the outline is hidden."""
 _ACROSS = np.eye(3, 2)
 
 
@@ -55,11 +52,6 @@ class Spots:
     @property
     def likeness(self) -> Array:
         return self.table[:, LIKENESS]
-
-    @property
-    def clear(self) -> NDArray[np.bool_]:
-        """Those that are like a marker, and whose centre is well seen."""
-        return (self.likeness >= SURE_LIKENESS) & (self.table[:, SIDEWAYS_SD] < _CLEAR_SD_M)
 
     def mirrored(self) -> "Spots":
         flip, table = np.array([-1, 1, 1]), self.table.copy()
@@ -90,6 +82,6 @@ def drop_repeats(table: Array, focal_px: float) -> Array:
     return table[~(repeated & (rank < rank[:, None])).any(axis=1)]
 
 
-def stereo_sd_m(depth_m: float) -> float:
+def stereo_sd_m(depth_m: Array | float) -> Array | float:
     """A stereo camera's noise grows with the square of the range."""
     return parameters.DEPTH_SD_M + parameters.DEPTH_SD_AT_1_M * depth_m**2

@@ -83,7 +83,7 @@ def track(recording, truth):
     camera = setup.cameras["cam"]
     tracking = MarkerTracking(setup.settings, setup.subject, camera)
     found = (tracking.detect(one) if isinstance(one, Frame) else one for one in recording.samples())
-    frames = [tracking.observe(detections)[0]._replace(steps=()) for detections in found]
+    frames = [tracking.observe(detections)[0]._replace(update=None) for detections in found]
     paths = tracking.record.paths()
     rows = np.abs(paths.time_s[:, None] - truth.time_s).argmin(axis=1)
     want = camera.to_camera(truth.positions_m[rows][:, [truth.names.index(n) for n in tracking.body.names]])

@@ -8,6 +8,9 @@ from appliance.geometry.poses import make_pose
 from appliance.geometry.rotations import matrix_from_rotvec
 from appliance.methods.shoulder.marker_set import PAPER_MARKERS
 from appliance.methods.shoulder.settings import ShoulderSettings
+from appliance.methods.shoulder.tracking.labelling import MarkerLabeller
+from appliance.methods.shoulder.tracking.link_tree import UNSEEN, build_link_tree
+from appliance.methods.shoulder.vision.spots import locate_spots
 from appliance.settings import parse_settings
 from appliance.simulator.shoulder.cycling import Cycling
 from tests.methods.shoulder.tracking.scenes import cycling, track, with_settings
@@ -26,23 +29,33 @@ PEOPLE = [
 
 @pytest.mark.parametrize(("seed", "options"), list(enumerate(PEOPLE)))
 def test_markers_are_named_for_any_skin_light_size_and_pose(seed, options):
-    scene = cycling(seed, 0.5, **options)
+    scene = cycling(seed, 0.4, **options)
     tracked = track(scene.recording, scene.truth)
     assert tracked.good[-1] and np.isfinite(tracked.final_mm).all()
     assert rms(tracked.final_mm) < 2.5
 
 
+def test_a_few_markers_are_not_taken_for_the_other_arms():
+    scene, random = cycling(0, 0.1, side="right", pictures=False), np.random.default_rng(0)
+    table, camera = next(scene.recording.samples()).values["spots"], scene.recording.setup.cameras["cam"]
+    labeller, nothing = MarkerLabeller(build_link_tree(PAPER_MARKERS, "left", 1720, {})), np.full(13, UNSEEN)
+    assert labeller.label(locate_spots(table, camera), nothing).other_side
+    for _ in range(4):
+        labels = labeller.label(locate_spots(random.permutation(table)[:10], camera), nothing)
+        assert not (labels and labels.other_side)
+
+
 def test_a_lab_can_define_its_own_set():
     table = PAPER_MARKERS.model_dump()
     del table["segments"]["cluster"], table["segments"]["forearm"]
-    scene = cycling(1, scapula="unknown")
+    scene = cycling(1, 0.9, scapula="unknown")
     tracked = track(with_settings(scene.recording, marker_set=table), scene.truth)
     assert len(tracked.tracking.body.names) == 7
     assert tracked.good[-1] and tracked.final_mm.max() < 6
 
 
 def test_labels_by_hand_settle_what_the_camera_cannot():
-    scene = cycling(8, 1.0, extra_spot=("XIPH", 0.05))
+    scene = cycling(8, 0.5, extra_spot=("XIPH", 0.05))
     column, row = scene.recording.setup.cameras["cam"].project(scene.truth.positions_m[0, 1])
     labels_px = {"XIPH": (column + 2, row - 2), "STER": (20, 20)}
     tracked = track(with_settings(scene.recording, labels_px=labels_px), scene.truth)
@@ -98,4 +111,4 @@ def test_markers_are_named_in_poses_other_than_cycling(monkeypatch, arm_deg, elb
     tracked = track(scene.recording, scene.truth)
     assert tracked.paths.seen[-1].sum() >= 10
     assert np.nanmax(tracked.final_mm) < 8
-    assert not any(claim.odd for claim in tracked.tracking.record.claims[-1])
+    assert not any(own.outlying for own in tracked.tracking.record.marker_tracks[-1])

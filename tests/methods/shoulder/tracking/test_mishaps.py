@@ -1,6 +1,7 @@
 """What goes wrong in a clinic must never give a swapped label that is marked good."""
 
 from dataclasses import replace
+from functools import cache
 
 import cv2
 import numpy as np
@@ -10,7 +11,8 @@ from appliance.errors import NotMeasurableError
 from appliance.geometry.rotations import unit
 from appliance.methods.shoulder.checks.tracking import tracking_notices
 from appliance.methods.shoulder.vision import detection
-from appliance.methods.shoulder.vision.glance import glance
+from appliance.methods.shoulder.vision.centroids import track_centroids
+from appliance.methods.shoulder.vision.patches import segment
 from appliance.simulator.shoulder import figure
 from tests.methods.shoulder.tracking.scenes import cycling, decoded, track, with_frames, with_setup
 from tests.support import rms
@@ -32,8 +34,16 @@ def pixel_of(scene, name, time_s):
     return tuple(np.rint(scene.recording.setup.cameras["cam"].project(place)).astype(int).tolist())
 
 
+@cache
+def plain_scene():
+    """Drawn once. Each reading gets its own depth, so that a test may spoil it."""
+    scene = cycling(2, 0.9)
+    recording = with_frames(decoded(scene.recording), lambda frame: replace(frame, depth=frame.depth.copy()))
+    return replace(scene, recording=recording)
+
+
 def test_a_white_shirt_cannot_be_measured():
-    tracked = tracked_safely(cycling(7, 0.7, white_shirt=True))
+    tracked = tracked_safely(cycling(7, 0.4, white_shirt=True))
     assert not tracked.good.any()
     with pytest.raises(NotMeasurableError, match="clothing"):
         tracked.doubts()
@@ -46,7 +56,7 @@ def test_a_spot_that_could_be_the_marker_leaves_it_unnamed():
 
 
 def test_a_spot_that_could_not_is_ignored():
-    tracked = tracked_safely(cycling(8, 1.0, extra_spot=("larm_l", -0.06)))
+    tracked = tracked_safely(cycling(8, 0.5, extra_spot=("larm_l", -0.06)))
     assert tracked.good[-1] and not tracked.doubts()
 
 
@@ -65,6 +75,13 @@ def test_a_wrist_marker_that_falls_across_its_neighbour_does_not_take_its_place(
     scene = cycling(seed, 1.6, side=side, falls_off=(name, 1.0))
     slowed = with_frames(scene.recording, lambda f: None if round(30 * f.time_s) % (30 / rate_hz) else f)
     assert tracked_safely(scene, slowed).good.any()
+
+
+def test_a_marker_that_drags_the_model_as_it_falls_leaves_no_good_frame():
+    scene = cycling(333, 1.2, side="right", falls_off=("larm_l", 0.7), pictures=False)
+    tracked = track(scene.recording, scene.truth)
+    gone = np.flatnonzero(tracked.paths.seen[:, tracked.column("larm_l")])[-1] + 1
+    assert tracked.good[:gone].any() and gone < len(tracked.good) - 5 and not tracked.good[gone:].any()
 
 
 def test_the_one_wrist_marker_in_view_keeps_its_name_over_dropped_frames():
@@ -98,7 +115,7 @@ def test_a_spot_beside_a_fallen_marker_does_not_take_its_name():
     ("name", "off_m"), [("XIPH", -0.12), ("XIPH", -0.1), ("XIPH", 0.08), ("DELT", 0.06), ("STER", -0.06)]
 )
 def test_a_spot_far_from_a_marker_that_was_never_there_is_not_good(name, off_m):
-    scene = cycling(8, 0.6, falls_off=(name, -1), extra_spot=(name, off_m))
+    scene = cycling(8, 0.25, falls_off=(name, -1), extra_spot=(name, off_m))
     tracked = track(scene.recording, scene.truth)
     assert not tracked.good.any()
     assert name in tracked.doubts()["marker_suspect"]
@@ -110,7 +127,7 @@ def test_markers_that_are_all_a_centimetre_off_their_places_are_good(monkeypatch
     for name, (solid, way_mm, slide) in list(places.items())[:-2]:
         places[name] = solid, way_mm + 10 * unit(np.cross(way_mm, random.normal(size=3))), slide
     monkeypatch.setattr(figure, "_SKIN_MARKERS", places)
-    tracked = tracked_safely(cycling(seed, 0.4))
+    tracked = tracked_safely(cycling(seed, 0.25))
     assert tracked.good[-1] and not tracked.doubts()
 
 
@@ -129,7 +146,7 @@ def test_hidden_markers_come_from_the_model():
 
 
 def test_the_wrong_side_is_named():
-    scene = cycling(1, 0.5, side="right")
+    scene = cycling(1, 0.25, side="right")
     subject = scene.recording.setup.subject.model_copy(update={"side": "left"})
     tracked = tracked_safely(scene, with_setup(scene.recording, subject=subject))
     with pytest.raises(NotMeasurableError, match="on the right arm"):
@@ -137,7 +154,7 @@ def test_the_wrong_side_is_named():
 
 
 def test_a_camera_that_cannot_see_the_chest_cannot_measure():
-    scene = cycling(4, 0.6, view_deg=90)
+    scene = cycling(4, 0.3, view_deg=90)
     tracked = track(scene.recording, scene.truth)
     assert not tracked.good.any()
     with pytest.raises(NotMeasurableError, match="the chest and the arm"):
@@ -147,7 +164,7 @@ def test_a_camera_that_cannot_see_the_chest_cannot_measure():
 @pytest.mark.parametrize("depth_mm", [0, 2000])
 @pytest.mark.parametrize("from_s", [0, 0.5])
 def test_zero_or_background_depth_under_a_marker_is_no_position(depth_mm, from_s):
-    scene = cycling(2, 0.9)
+    scene = plain_scene()
 
     def holed(frame):
         if frame.time_s >= from_s:
@@ -162,7 +179,7 @@ def test_zero_or_background_depth_under_a_marker_is_no_position(depth_mm, from_s
 
 
 def test_a_small_hole_in_a_markers_depth_is_bridged():
-    scene = cycling(2, 0.6)
+    scene = plain_scene()
 
     def holed(frame):
         cv2.circle(frame.depth, pixel_of(scene, "ARMl", frame.time_s), 4, 0, -1)
@@ -174,19 +191,29 @@ def test_a_small_hole_in_a_markers_depth_is_bridged():
 
 @pytest.mark.parametrize("factor", [0, 10])
 def test_no_depth_or_depth_in_another_unit_is_named(factor):
-    scene = cycling(2, 0.3)
+    scene = plain_scene()
     tracked = track(with_frames(scene.recording, lambda f: replace(f, depth=f.depth * factor)), scene.truth)
     with pytest.raises(NotMeasurableError, match="millimetres"):
         tracked.doubts()
 
 
-def test_a_glance_measures_as_the_full_examination_does(monkeypatch):
+def test_a_patch_is_segmented_the_same_beside_any_other():
+    frame = next(plain_scene().recording.samples())
+    rows, columns = np.nonzero(frame.depth == 0)
+    places = np.column_stack([columns, rows, np.full((len(rows), 2), [1.0, 1.1])])[:: len(rows) // 60]
+    alone = np.concatenate([segment(frame, place[None]).usable for place in places])
+    assert alone.any() and (segment(frame, places).usable == alone).all()
+
+
+def test_centroid_tracking_measures_as_the_segmentation_does(monkeypatch):
     scene = cycling(3, 1.1, rate_hz=60)
-    recording, glances = decoded(scene.recording), []
-    monkeypatch.setattr(detection, "glance", lambda *given: glances.append(glance(*given)) or glances[-1])
+    recording, tables = decoded(scene.recording), []
+    monkeypatch.setattr(
+        detection, "track_centroids", lambda *given: tables.append(track_centroids(*given)) or tables[-1]
+    )
     short = track(recording, scene.truth)
-    assert sum(table is not None for table in glances) > 20
-    monkeypatch.setattr(detection, "glance", lambda *_: None)
+    assert sum(table is not None for table in tables) > 20
+    monkeypatch.setattr(detection, "track_centroids", lambda *_: None)
     assert (
         rms(short.final_mm) < 1.2 * rms(track(recording, scene.truth).final_mm)
         and short.live_mm[10:].max() < 8

@@ -1,6 +1,6 @@
-"""Measuring again, at a third of the cost, the markers that were examined in full a moment ago.
+"""Centroid tracking, at a third of the cost of segmenting, of markers that were segmented a moment ago.
 
-Their skin, contrast and slope are kept, so nothing is segmented. Each gets a new centroid and a new depth.
+Their skin, contrast and slope are kept, and each gets a new centroid and a new depth.
 """
 
 import numpy as np
@@ -15,11 +15,11 @@ _MOST_CHANGE = 0.2
 """Of a marker's whiteness in all. One that is being covered can lose this before its centroid is 2 mm off."""
 
 
-def glance(
+def track_centroids(
     frame: Frame, table: Array, pixels: Array, depths_m: Array, focal_px: float, marker_m: float
 ) -> Array | None:
     """The detector's `table`, with each spot found again near its pixel and depth. None if one changed."""
-    step_m = marker_m / blobs.SAMPLES_PER_MARKER
+    step_m = marker_m / patches.SAMPLES_PER_MARKER
     steps_px, slopes_m = focal_px * step_m / depths_m, table[:, spots.SLOPE] * step_m
     planes = np.zeros((4, len(table), 3), np.float32)
     planes[:2, :, 0], planes[0, :, 1], planes[1, :, 2] = pixels.T, steps_px, steps_px
@@ -30,15 +30,15 @@ def glance(
     planes[3, :, 0], planes[3, :, 1:] = np.vecdot(nearest, nearest) / (2 * steps_px), -nearest
     *grids, own = planes @ _PLANE
     whiteness, relief, holes = patches.sample(frame, *grids)
-    skin, contrast, mass_before = table[:, spots.LOOK].T[..., None].astype(np.float32)
+    skin, contrast, mass_before = table[:, spots.SKIN : spots.LENGTH].T[..., None].astype(np.float32)
     away = np.abs(relief)
     layers = np.empty((3, *relief.shape), np.float32)
     np.multiply(
-        patches.weights((whiteness - skin) / contrast),
+        blobs.centroid_weights((whiteness - skin) / contrast),
         ((away < patches.SURFACE_M) | holes) & (own > 0),
         out=layers[0],
     )
-    np.logical_and(layers[0], away < patches.FLYING_M, out=layers[1])
+    np.logical_and(layers[0], away < blobs.FLYING_M, out=layers[1])
     np.multiply(layers[1], relief, out=layers[2])
     white, level, beyond_m = layers @ _PLANE.T
     mass = white[:, :1]
