@@ -53,7 +53,7 @@ def find_clock(
     most_s = min(p.MOST_DELAY_S, (last_s - first_s) / 4)
     if not (_moves(thigh, time_s) and _moves(other, time_s)):
         return SensorClock(ClockFit())
-    if thigh.has_accelerations and other.has_accelerations:
+    if sharp := thigh.has_accelerations and other.has_accelerations:
         residuals = _centre_residuals(thigh, other, time_s)
         most_rate = p.MOST_CLOCK_RATE * (last_s - first_s > _LEAST_RATE_SPAN_S)
         fit, floor_s = fit_clock(residuals, span_s, most_s, p.SMOOTHING_S, most_rate), p.DELAY_FLOOR_S
@@ -67,7 +67,8 @@ def find_clock(
     fit = replace(fit, delay_sd_s=math.hypot(fit.delay_sd_s, floor_s))
     largest_s = abs(fit.delay_s) + abs(fit.rate) * (last_s - first_s) / 2
     significant = largest_s > SIGNIFICANT_SDS * fit.delay_sd_s
-    doubted = unsynchronised or _rejects(residuals, ClockFit(), fit)
+    # The hinge may reject that the clocks agree without showing the delay. The centre would show it.
+    doubted = unsynchronised or ((significant or not sharp) and _rejects(residuals, ClockFit(), fit))
     if significant and not doubted:
         return SensorClock(replace(fit, delay_sd_s=math.hypot(fit.delay_sd_s, largest_s)))
     return SensorClock(fit, doubted, significant)
