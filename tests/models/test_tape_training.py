@@ -28,7 +28,7 @@ def test_a_seed_gives_the_same_pictures():
 
 def test_own_footage_is_labelled_only_where_the_whole_tape_shows():
     grey = (120, 125, 120)
-    recording = brief(cameras=2, covers=[Cover((5.5, 9.5), (0.3, 9), grey)]).recording
+    recording = brief(cameras=2, covers=(Cover((5.5, 9.5), (0.3, 9), grey),)).recording
     swatches = harvest(cut_short(recording, 0.9), "mine")
     labelled = swatches[swatches[..., 3] == 255][:, :3].astype(int)
     assert len(swatches) == 32

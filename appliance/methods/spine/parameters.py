@@ -7,20 +7,23 @@ A group's comment gives its source. "Tuned" means chosen on the simulator, and n
 NOISE_PX = 0.28
 
 # The process noise. Guesses from how fast a person bends, tuned.
-ACCELERATION_M_S2, JOLT_M = 2.8, 0.002
-SWAY_ROWS, BENDING_ROWS = 14.0, 2.5  # Correlation lengths.
-BENDING_M_S, TWISTING_M_S, CREEP_M_S = 0.005, 0.008, 0.002  # Speeds that the velocity does not foresee.
+ACCELERATION_M_S2, JOLT_M, LEVER_PITCHES = 2.0, 0.0015, 9.0
+BENDING = ((8.0, 0.040), (2.5, 0.005))  # Correlation lengths in rows, and unforeseen speeds in m/s.
+TWISTING = (5.0, 0.008)
+CREEP_M_S = 0.002
 VELOCITY_GAIN = 0.7  # At 1, the tape is lost in one simulated clinic of fifteen.
 
 # How well a hole must be known, as the root of its covariance's trace. From the pattern: a hole is
 # mistaken for its neighbour at half a dot pitch, 8 mm.
 FOUND_SD_M, TRUSTED_SD_M, REPORTED_SD_M = 0.0012, 0.003, 0.005
-RELIEF_SD_M = 0.00175  # How far a hole lies off the smooth strip. Measured on the simulator.
+RELIEF_SD_M = 0.00175  # How far a hole lies off the smooth strip. Tuned: five hidden rows are still reported.
 
-# Association. From the pattern, tuned.
+# Association. From the pattern, tuned. Distances are in pitches.
 GRAZING, SQUARELY = 0.2, 0.4  # Cosines of the view: a hole shows at all, and shows clearly.
-GATE_PITCHES, ON_TAPE_PITCHES, JUMP_PITCHES, SLIDE_PITCHES = 0.42, 1.25, 0.35, 0.7
-AREA_SHARES = (0.35, 2.0)
+GATE_PITCHES = 0.42  # From a hole to its blob: under half way to the next hole.
+ON_TAPE_PITCHES = 1.25  # From a blob to the nearest hole, if it is one that has slipped.
+SLIDE_PITCHES = 0.7  # Along the tape, from a track to a lattice that is its own: well under the period of 2.
+AREA_SHARES = (0.35, 2.0)  # Of the area that a hole should have.
 RELIABLE_SHARE, EXPLAINED_SHARE = 0.7, 0.85  # Of the blobs on the tape: a camera agrees, and a fit is sound.
 LONGEST_GAP_S = 0.22  # At 0.2 m/s the tape moves by two rows, the pattern's period, in this time.
 FEWEST_HOLES, ENOUGH_BLOBS = 4, 12  # Two rows, and five.
@@ -33,17 +36,18 @@ LONGEST_STEP_ROWS = 6  # Over a longer gap, stretch could pass for two more rows
 FEWEST_FOUND_ROWS = 4
 RANGE_M, USUAL_RANGE_M = (0.3, 8.0), 1.8
 
-# Bounds on the work of a search. Guesses.
+# Bounds on the work. Guesses.
 MOST_PROPOSERS, MOST_POINTS, MOST_CANDIDATE_ROWS, MOST_SEEDS = 5, 800, 3000, 8
 BLOCK_MOMENTS = 500  # At a time, which bounds the memory.
-LOOK_BACK_MOMENTS = 30
+LOOK_BACK_MOMENTS = 30  # How far the filter runs backwards from a hole that comes into view.
 MOST_PASSES = 4  # Over the whole recording, each with better clocks.
 EAGER_SEARCHES, SEARCH_EVERY_S = 3, 0.4
 SEARCH_SCALES = (1.0, 1.0, 0.65, 1.6)  # Searches that fail try the person further off, and nearer.
 
 # Decisions by repeated evidence. Guesses.
 FEWEST_VOTES, MAJORITY = 6, 0.8
-STRIKES, BLIND_S, SUSPECTED_S = 4, 1.0, 0.1
+STRIKES = 4  # Frames in which a camera disagrees, before it is left out.
+BLIND_S, SUSPECTED_S = 1.0, 0.1  # Between the searches of a camera that sees no tape, or that disagrees.
 SURE_OF_TOP, REMEMBERED_S = 0.45, 3.0
 
 # Holes in a picture. Tuned.

@@ -56,7 +56,7 @@ def simulate(
     ring = _ring(cameras, size, random)
     flawed = [ClinicCamera.drawn(camera, random, _RANGE_M) if clinic else None for camera in ring]
     time_s = np.arange(int(back.duration_s * frame_rate_hz) + 1) / frame_rate_hz
-    skin_at = lru_cache(maxsize=2)(back.skin)
+    skin_at = lru_cache(maxsize=64)(back.skin)
 
     def frames(index: int, camera: Camera) -> Iterator[Frame]:
         picture = BackPicture(camera, back.lattice, back.pattern, looks, 100 * seed + index, flawed[index])
@@ -74,7 +74,8 @@ def simulate(
     recording = Recording(
         SPEC, setup, lambda: merge_samples(map(frames, range(cameras), ring)), back.duration_s
     )
-    truth = Points(time_s, back.lattice.names, np.array([back.holes(moment) for moment in time_s]))
+    places = back.lattice.row.astype(float), back.lattice.left * back.pattern.dot_pitch
+    truth = Points(time_s, back.lattice.names, np.array([skin_at(t).at(*places) for t in time_s.tolist()]))
     turn_deg = np.array([back.turn_deg(moment) for moment in time_s])
     return Scene(recording, truth, {"repetitions": repetitions, "range_deg": range_deg, "turn_deg": turn_deg})
 

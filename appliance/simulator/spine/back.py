@@ -28,15 +28,18 @@ _AXES = {"flexion": (1, 0, 0), "side_bend": (0, -1, 0), "twist": (0, 0, 1)}
 class BackSkin:
     """The back at one moment. Places on it are in rows from the top, and metres to the left."""
 
-    middle: CubicSpline
-    axes: CubicSpline
+    poses: CubicSpline
+    """Of (3, 4): the axes to the left, outwards and upwards, and then the middle."""
+
+    def middle(self, row: Array | float) -> Array:
+        return self.poses(row)[..., 3]
 
     def at(self, row: Array, left_m: Array, out_m: float = 0.0) -> Array:
-        axes, lift = self.axes(row), _GROOVE_PER_M * np.minimum(left_m**2, 0.03**2) + out_m
-        return self.middle(row) + left_m[..., None] * axes[..., 0] + lift[..., None] * axes[..., 1]
+        pose, lift = self.poses(row), _GROOVE_PER_M * np.minimum(left_m**2, 0.03**2) + out_m
+        return pose[..., 3] + left_m[..., None] * pose[..., 0] + lift[..., None] * pose[..., 1]
 
     def outwards(self, row: Array) -> Array:
-        return self.axes(row)[..., 1]
+        return self.poses(row)[..., 1]
 
 
 @dataclass(frozen=True)
@@ -73,11 +76,4 @@ class Back:
             frame = frames[-1] @ half
             places.append(places[-1] + step * frame[:, 2])
         middle = np.array(places[:-1]) - places[_MARGIN_ROWS] + BOTTOM + sway
-        return BackSkin(
-            CubicSpline(rows[::-1], middle[::-1]), CubicSpline(rows[::-1], np.array(frames[::-1]))
-        )
-
-    def holes(self, time_s: float) -> Array:
-        return self.skin(time_s).at(
-            self.lattice.row.astype(float), self.lattice.left * self.pattern.dot_pitch
-        )
+        return BackSkin(CubicSpline(rows[::-1], np.dstack([frames, middle])[::-1]))

@@ -1,6 +1,7 @@
 """Short simulated recordings, as pictures or, far more cheaply, as the blobs that they would show."""
 
 from dataclasses import replace
+from functools import cache
 from itertools import cycle
 
 import numpy as np
@@ -23,6 +24,7 @@ NOISE_PX, NOISE_LASTS_S = (0.09, 0.12, 0.08), 0.4
 """A blob's error in a clinic's rendered video: what stays, what lasts so long, and the rest."""
 
 
+@cache
 def brief(**options):
     return simulate(**{"repetitions": 1, "repetition_s": 1.0, "range_deg": 15} | options)
 
@@ -54,11 +56,11 @@ def started_late(recording, **frames):
     return replace(recording, samples=lambda: merge_samples(map(own, recording.setup.inputs)))
 
 
-def every_third(recording):
+def every_third(recording, first=0):
     """As when a box under load lowers its rate."""
 
     def samples():
-        counters = {role: cycle([True, False, False]) for role in recording.setup.inputs}
+        counters = {role: cycle(np.arange(3) == first) for role in recording.setup.inputs}
         return (sample for sample in recording.samples() if next(counters[sample.role]))
 
     return replace(recording, samples=samples)

@@ -15,6 +15,7 @@ from tests.methods.spine.scenes import (
     true_paths,
     turned,
     warnings,
+    with_cameras,
     with_settings,
     with_setup,
 )
@@ -70,6 +71,14 @@ def test_two_cameras_at_a_third_of_the_rate_suffice_and_the_rows_are_counted(sha
     result, _ = run(every_third(middle_cameras))
     assert (result.quality, result.measures["rows"].value, len(result.points.time_s)) == ("good", 19, 30)
     assert errors_mm(result.points, true_paths(shared / "trials/spine-clear")).mean() < 0.25
+
+
+def test_rows_that_slip_by_a_hole_in_one_camera_alone_are_searched_for(shared):
+    """At ten frames a second, the top is predicted 10 mm out along the first camera's rays."""
+    trial = shared / "trials/spine-clear"
+    recording = with_cameras(cut_short(open_trial(trial), 0.5), "cam1", "cam3", "cam4")
+    result, _ = run(every_third(recording, first=1))
+    assert errors_mm(result.points, true_paths(trial)).max() < 3
 
 
 def test_a_camera_turned_far_from_the_tape_is_named(shared):

@@ -24,7 +24,7 @@ TOP, BOTTOM = Cover((-2, 1.5)), Cover((16.5, 20))
         pytest.param({"skin_tone": 3, "tape": (210, 140, 70), "cameras": 2}, id="holes as light as the tape"),
         pytest.param({"tape": (25, 25, 25), "balls": 14, "exercise": "twist"}, id="falling balls"),
         pytest.param(
-            {"covers": [Cover((6.5, 9.5))], "exercise": "side_bend", "cameras": 2},
+            {"covers": (Cover((6.5, 9.5)),), "exercise": "side_bend", "cameras": 2},
             id="a strap across the tape",
         ),
         pytest.param({"lags_s": (0, 0.02, 0.045)}, id="shutters out of step"),
@@ -34,7 +34,8 @@ TOP, BOTTOM = Cover((-2, 1.5)), Cover((16.5, 20))
 )
 def test_the_tape_is_found_counted_and_followed(options):
     scene = brief(**options)
-    result, estimates = run(scene.recording)
+    # The bend is deepest at 0.9 s. A delay shows only in the way there and back.
+    result, estimates = run(cut_short(scene.recording, 1.8 if "delays_s" in options else 1.2))
     errors = errors_mm(result.points, scene.truth)
     assert result.quality == "good"
     assert result.points.names == scene.truth.names
@@ -43,16 +44,23 @@ def test_the_tape_is_found_counted_and_followed(options):
     assert result.measures[f"{options.get('exercise', 'flexion')}_range"].value == pytest.approx(15, abs=2)
 
 
+@pytest.fixture(scope="module")
+def ends_covered():
+    scene = brief(covers=(TOP, BOTTOM))
+    frames = list(cut_short(scene.recording, 0.6).samples())
+    return scene, replace(scene.recording, samples=lambda: iter(frames))
+
+
 @pytest.mark.parametrize("rows", [19, None])
-def test_a_tape_with_both_ends_hidden_gives_no_numbers(rows):
-    result, estimates = run(with_settings(cut_short(brief(covers=[TOP, BOTTOM]).recording, 0.6), rows=rows))
+def test_a_tape_with_both_ends_hidden_gives_no_numbers(ends_covered, rows):
+    result, estimates = run(with_settings(ends_covered[1], rows=rows))
     assert result.failed and "Only 15 " in warnings(result)["ends_hidden"]
     assert not any(estimate.points for estimate in estimates)
     assert estimates[-1].prompt == "show_ends"
 
 
-def test_covers_that_reach_beside_the_last_rows_do_not_pass_for_skin():
-    scene = brief(covers=[TOP, BOTTOM])
+def test_covers_that_reach_beside_the_last_rows_do_not_pass_for_skin(ends_covered):
+    scene, recording = ends_covered
     cameras, points = scene.recording.setup.cameras, scene.truth.positions_m[0]
     outer_rows = points[5:7], points[40:42]
 
@@ -63,27 +71,26 @@ def test_covers_that_reach_beside_the_last_rows_do_not_pass_for_skin():
                 cv2.circle(image, np.rint(place).astype(int).tolist(), 9, TOP.colour, -1)
         return replace(frame, image=image)
 
-    recording = cut_short(scene.recording, 0.4)
     result, estimates = run(replace(recording, samples=lambda: map(draped, recording.samples())))
     assert set(warnings(result)) == {"ends_hidden"}
     assert not any(estimate.points for estimate in estimates)
 
 
 def test_one_row_too_many_in_the_settings_is_named_as_the_cause():
-    result, _ = run(with_settings(cut_short(brief().recording, 0.5), rows=20))
+    result, _ = run(with_settings(cut_short(brief(cameras=2).recording, 0.5), rows=20))
     assert result.failed and "after 19 rows, not 20" in warnings(result)["rows_differ"]
 
 
 def test_a_cover_that_looks_like_skin_does_not_make_a_short_tape_whole():
-    covers = [replace(cover, colour=(150, 178, 222)) for cover in (TOP, BOTTOM)]
-    result, estimates = run(with_settings(cut_short(brief(covers=covers).recording, 0.6), rows=19))
+    covers = tuple(replace(cover, colour=(150, 178, 222)) for cover in (TOP, BOTTOM))
+    result, estimates = run(with_settings(cut_short(brief(covers=covers, cameras=2).recording, 0.6), rows=19))
     assert result.failed
     assert all(estimate.quality != "good" for estimate in estimates)
 
 
 @pytest.mark.parametrize("cover", [TOP, BOTTOM], ids=["top", "bottom"])
 def test_one_end_numbers_the_rows_but_leaves_doubt(cover):
-    scene = brief(covers=[cover])
+    scene = brief(covers=(cover,), cameras=2)
     result, estimates = run(with_settings(cut_short(scene.recording, 0.6), rows=19))
     assert result.quality == "check" and "end_hidden" in warnings(result)
     assert np.nanmax(errors_mm(result.points, scene.truth)) < 1
@@ -92,8 +99,8 @@ def test_one_end_numbers_the_rows_but_leaves_doubt(cover):
 
 
 def test_an_end_that_shows_later_numbers_the_earlier_frames_too():
-    scene = brief(covers=[Cover((-2, 3.5), (0, 0.7))])
-    result, estimates = run(scene.recording)
+    scene = brief(covers=(Cover((-2, 3.5), (0, 0.7)),), cameras=2)
+    result, estimates = run(cut_short(scene.recording, 1.3))
     errors = errors_mm(result.points, scene.truth)
     assert np.isfinite(errors[0, 10:]).all() and np.nanmax(errors) < 5
     assert 0 < worst_good_mm(estimates, scene.truth) < 2
@@ -156,7 +163,7 @@ def test_each_cameras_images_can_be_searched_on_its_own_thread():
 
 
 def test_the_tape_is_found_again_after_it_was_lost():
-    scene = brief(covers=[Cover((-3, 21), (0.6, 1.0))], cameras=2)
+    scene = brief(covers=(Cover((-3, 21), (0.6, 1.0)),), cameras=2)
     result, estimates = run(scene.recording)
     assert estimates[12].quality == "failed" and estimates[-1].quality == "good"
     assert result.quality == "check" and "tape_lost" in warnings(result)
@@ -177,7 +184,7 @@ def test_stored_detections_replay_to_the_same_numbers(tmp_path, algorithm, end_s
 
 
 def test_the_papers_chain_does_not_call_a_slipped_tape_good():
-    recording = cut_short(brief(covers=[Cover((-2, 3.5))]).recording, 0.07)
+    recording = cut_short(brief(covers=(Cover((-2, 3.5)),)).recording, 0.07)
     result, estimates = run(with_settings(recording, algorithm="paper", rows=19, time_limit_s=60))
     assert result.quality != "good"
     assert all(estimate.quality != "good" for estimate in estimates)

@@ -195,10 +195,21 @@ def test_a_hidden_hole_has_no_views_and_more_uncertainty():
     assert errors_mm(result.points, scene.truth).max() < 2
 
 
-def test_holes_under_a_strap_stay_placed_however_long_it_covers_them():
+@pytest.mark.parametrize("reach", [1, 2], ids=["three rows", "five rows"])
+def test_holes_under_a_strap_stay_placed_however_long_it_covers_them(reach):
     scene = brief(cameras=2, frame_rate_hz=5, repetition_s=4, repetitions=4)
-    _, estimates = run(as_blobs(scene, lambda _, t, rows: abs(rows - 8) < 2))
+    _, estimates = run(as_blobs(scene, lambda _, t, rows: abs(rows - 8) <= reach))
     assert all(estimate.quality == "good" for estimate in estimates[-40:])
+
+
+def test_rows_that_a_search_gains_are_followed_back_to_where_they_came_into_view():
+    def hidden(role, time_s, rows):
+        """At first no row is whole in the second camera, so the holes can be matched but not found."""
+        return (role == "cam2") & (time_s < 0.5) & (np.diff(rows, prepend=-1) > 0)
+
+    scene = brief(cameras=2)
+    result, estimates = run(as_blobs(scene, hidden))
+    assert not estimates[5].points and errors_mm(result.points, scene.truth).max() < 2
 
 
 @pytest.mark.parametrize(

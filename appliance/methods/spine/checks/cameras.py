@@ -80,6 +80,11 @@ def _moved(follower: TapeFollower, cameras: CameraArray, clocks: CameraClocks) -
             f"The tape as seen by {named(cameras, apart)} lies apart from {named(cameras, others)}, so it "
             "has probably moved since calibration, or was swapped with another. Calibrate again."
         )
+    elif apart.any() and others.sum() >= 2:
+        message = (
+            f"The tape as seen by {named(cameras, apart)} lies apart from {named(cameras, others)}, so one "
+            "of these cameras has moved since calibration, or was swapped with another. Calibrate again."
+        )
     elif apart.any() or is_far:
         message = (
             f"The cameras {named(cameras, apart | others)} do not agree on where the tape is, so one of "

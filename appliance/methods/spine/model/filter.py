@@ -6,7 +6,7 @@
 
 s is what the error of that camera's pose amounts to at the tape. It is estimated afresh at each moment.
 
-Q holds movements that are smooth along the tape, so a hidden hole moves with
+Q is a rigid movement plus changes of shape that are smooth along the tape, so a hidden hole moves with
 the neighbours that are seen. A hole's rays are first combined into one measurement of its position, so
 H = I, and R has 3 by 3 blocks. The update solves with the Cholesky factor of S = P + R. It takes 0.3 ms
 for 47 holes, where `kalman.update` takes 0.6 ms and `kalman.update_information` 1.1 ms.
@@ -147,12 +147,13 @@ def _shape_sd(lattice: Lattice, sd: Array) -> Array:
 
 @lru_cache(maxsize=64)
 def _process_noise(lattice: Lattice, step_s: float) -> Array:
-    """(holes, holes) Q along each axis: the trunk's sway, bending, twisting, and each hole's own creep."""
+    """(holes, holes) Q along each axis: a rigid movement, bending, twisting, and each hole's own creep."""
 
-    def correlated(rows: float) -> Array:
-        return np.exp(-0.5 * ((lattice.row[:, None] - lattice.row) / rows) ** 2)
+    def smooth(rows: float, speed: float) -> Array:
+        return speed**2 * np.exp(-0.5 * ((lattice.row[:, None] - lattice.row) / rows) ** 2)
 
-    sway = (p.JOLT_M + p.ACCELERATION_M_S2 * step_s**2) ** 2 * correlated(p.SWAY_ROWS)
-    bending = p.BENDING_M_S**2 * correlated(p.BENDING_ROWS)
-    twisting = p.TWISTING_M_S**2 * correlated(2 * p.BENDING_ROWS) * np.outer(lattice.left, lattice.left)
-    return sway + step_s**2 * (bending + twisting + p.CREEP_M_S**2 * np.eye(lattice.size))
+    arms = np.column_stack([lattice.row - lattice.row.mean(), lattice.left]) / p.LEVER_PITCHES
+    rigid = (p.JOLT_M + p.ACCELERATION_M_S2 * step_s**2) ** 2 * (1 + arms @ arms.T)
+    twisting = smooth(*p.TWISTING) * np.outer(lattice.left, lattice.left)
+    shape = sum((smooth(*scale) for scale in p.BENDING), twisting + p.CREEP_M_S**2 * np.eye(lattice.size))
+    return rigid + step_s**2 * shape

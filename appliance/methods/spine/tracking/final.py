@@ -43,7 +43,7 @@ def final_uncertainty(
 
 
 def _refined(lattice: Lattice, time_s: Array, points: Compact, sd: Compact, views: Compact) -> Compact:
-    points, tracked, is_seen = points.copy(), np.isfinite(sd).any(axis=1), views.any(axis=0)
+    points, tracked, is_seen = points.copy(), np.isfinite(sd).any(axis=1), views.max(axis=0) > 0
     if tracked.sum() >= 5:
         points[tracked] = _smoothed(lattice, time_s[tracked], points[tracked].astype(float), sd[tracked])
     # A hole that is never seen, as under a strap, has no history. The others' shape places it afresh.

@@ -90,7 +90,8 @@ class TapeFollower:
         before, match, track = self.tracker.track, self.tracker.update(moment), self.tracker.track
         if self._open and (track is not before or moment.time_s - self._open[0].moment.time_s >= _WINDOW_S):
             self._close_window()
-            if self._adapts:
+            # A very late camera gives false matches, so a search for its delay that is soon due goes first.
+            if self._adapts and self._strays_due_s > moment.time_s + _WINDOW_S / 2:
                 self._retime(self._evidence.estimate(self.clocks))
         if track and match:
             self._open.append(MatchedMoment(moment, track.state.lattice, track.state.points, match.labels))
@@ -117,7 +118,7 @@ class TapeFollower:
         self.clocks = clocks
 
     def _with_long_delays(self, clocks: CameraClocks) -> CameraClocks:
-        """Once any camera strays, each is timed against the one that strays least, by unlabelled blobs."""
+        """Each camera that strays is timed against the one that strays least, by unlabelled blobs."""
         strays, self._strays, self._strays_due_s = self._strays, 0 * self._strays, math.inf
         if strays.max() < p.STRIKES:
             return clocks
@@ -128,7 +129,7 @@ class TapeFollower:
         cameras = [index for index, frames in enumerate(seen) if len(frames) >= max(map(len, seen)) / 2 > 4]
         base = min(cameras, key=lambda index: strays[index], default=0)
         now_s, changes_s = clocks.delays_at(self.time_s[-1]), np.zeros(len(strays))
-        for other in (index for index in cameras if index != base):
+        for other in (index for index in cameras if index != base and strays[index]):
             pair, delay_s = (seen[base], seen[other]), now_s[other] - now_s[base]
             stamps_s, places = (
                 [np.array([*frames]) for frames in pair],

@@ -101,12 +101,13 @@ def match_holes(
     counts = list(map(BlobCounts, *(tally.tolist() for tally in tallies)))
 
     disputed = np.zeros(lattice.size, bool)
-    if sum(count.explained < count.near for count in counts) >= 2:
+    left_over = usable * [count.near - count.explained for count in counts]
+    if np.count_nonzero(left_over) >= 2:
         reliable = usable & [count.explained > p.RELIABLE_SHARE * count.near for count in counts]
         disputed = _disputed(lattice, hole, near & astray & reliable[:, None])
     if sum(len(frame.blobs) - counts[frame.camera].explained >= 2 for frame in moment.frames) >= 2:
         spare += _past_ends(cameras, pattern, lattice, start, moment, astray)
-    if is_disputed := bool(np.count_nonzero(disputed)):
+    if np.count_nonzero(disputed):
         weights, gated = weights * ~disputed, gated & ~disputed
     matched = weights > 0
     views = matched.sum(axis=0)
@@ -125,9 +126,9 @@ def match_holes(
         and max(count.explained for count in counts) >= p.FEWEST_HOLES
         and int(np.count_nonzero(views >= 2)) > p.FEWEST_HOLES,
         is_questionable=bool(
-            is_disputed
+            left_over.sum() >= 2
             or np.count_nonzero(spare * usable >= 2) >= 2
-            or np.count_nonzero(np.vecdot(step, step) > (p.JUMP_PITCHES * pattern.dot_pitch) ** 2)
+            or np.count_nonzero(np.vecdot(step, step) > (p.GATE_PITCHES * pattern.dot_pitch) ** 2)
         ),
     )
 

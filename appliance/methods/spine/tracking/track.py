@@ -60,7 +60,7 @@ class TapeTrack:
     def bare_ends(self) -> list[bool]:
         """Whether two cameras are sure of skin past the first row, and past the last."""
         return [
-            ayes.sum() >= max(p.FEWEST_VOTES, p.MAJORITY * (ayes + noes).sum()) and np.count_nonzero(ayes) > 1
+            bool(ayes.sum() >= max(p.FEWEST_VOTES, p.MAJORITY * (ayes + noes).sum()) and sum(ayes > 0) > 1)
             for ayes, noes in self._tallies()
         ]
 

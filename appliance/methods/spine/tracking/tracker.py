@@ -152,11 +152,12 @@ class TapeTracker:
         for moment, forward in reversed(self._recent):
             if state.time_s - moment.time_s > p.LONGEST_GAP_S:
                 break
+            guide = None
             if forward:
                 forward_sd = state.lattice.take(forward.lattice, forward.sd, np.inf)
                 if not (forward_sd > np.maximum(1.5 * state.sd, p.FOUND_SD_M)).any():
                     break
-            guide = forward and state.lattice.take(forward.lattice, forward.known_to(p.REPORTED_SD_M))
+                guide = state.lattice.take(forward.lattice, forward.known_to(p.REPORTED_SD_M))
             if (match := self._match(state, moment, guide)).is_sound:
                 track.record(state := state.updated(moment.time_s, match.information), match.views)
 
