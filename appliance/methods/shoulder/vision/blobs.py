@@ -27,9 +27,9 @@ def describe(segmented: SegmentedPatches, focal_px: float, side: Mask | bool = T
     places, level, blob, usable, surface, relief, contrast, skin = segmented
     blob, outline = blob & side, morph(blob, cv2.MORPH_DILATE, 3) & side
     mass, centres, length, _ = moments(centroid_weights(level * outline))
-    area, around, whole = np.count_nonzero([blob, outline, outline & usable], axis=2)
+    area, around, whole = np.array([blob, outline, outline & usable], np.float32) @ PLANE[0]
     cut = (around - whole) / np.maximum(around - area, 1)
-    planes, support = _depth_planes(relief, surface, outline)
+    planes, support = _depth_planes(relief, surface, outline, around)
     merits = [(contrast / np.maximum(skin, 1) - 0.03) / 0.12, area / 20, WIDEST_SD - length, 1.4 - 1.5 * cut]
     is_spot = (contrast > LEAST_CONTRAST) & (np.minimum(area, support) >= _LEAST_SAMPLES)
     is_spot &= ~(blob & patches.RIM).any(axis=1)
@@ -61,12 +61,13 @@ def moments(weights: Patches) -> tuple[Array, Array, Array, Array]:
     return sums[:, 0], means[:, :2], length, np.arctan2(2 * xy, xx - yy) / 2
 
 
-def _depth_planes(relief: Patches, surface: Mask, outline: Mask) -> tuple[Array, Array]:
+def _depth_planes(relief: Patches, surface: Mask, outline: Mask, around: Array) -> tuple[Array, Array]:
     """Each patch's plane, and the samples in it. It reaches around a hole, and leaves out flying depths."""
     region = outline & surface
-    if (holed := 2 * region.sum(axis=1) < outline.sum(axis=1)).any():
-        region[holed] = morph(outline[holed], cv2.MORPH_DILATE, 7) & surface[holed]
     planes, support = _fit_planes(relief, region)
+    if (holed := 2 * support < around).any():
+        region[holed] = morph(outline[holed], cv2.MORPH_DILATE, 7) & surface[holed]
+        planes, support = _fit_planes(relief, region)
     flying = region & (np.abs(relief - planes.astype(np.float32) @ PLANE) > FLYING_M)
     return _fit_planes(relief, region & ~flying) if flying.any() else (planes, support)
 

@@ -16,8 +16,8 @@ from appliance.samples import Array, Frame
 
 _SEGMENT_EVERY_S = 0.09
 """Only a segmentation can find a hidden marker again. Centroid tracking serves in between."""
-_CENTROID_STEP_S = 0.025
-"""Over a longer step, a prediction can miss by so much that the centroid's window cuts the marker."""
+_SHORT_STEP_S = 0.025
+"""Within it, an acceleration of 10 m/s² takes a marker under half its size from its prediction."""
 _SEARCH_MARGIN_M = 0.4
 """Around the markers: the pointer's length with a hand."""
 
@@ -51,13 +51,16 @@ class SpotDetector:
                 found["no_depth"] = np.ones(1)
         return found
 
+    def _is_predictable(self, frame: Frame, track: BodyTrack) -> bool:
+        """Whether the step is short, and the speeds are known."""
+        return frame.time_s - track.time_s < _SHORT_STEP_S and track.time_s > track.started_s
+
     def _centroids(self, frame: Frame, track: BodyTrack | None) -> Array | None:
-        if not (track and track.stable) or frame.time_s >= self._segmented_s + _SEGMENT_EVERY_S:
-            return None
-        if (step_s := frame.time_s - track.time_s) >= _CENTROID_STEP_S:
+        due = frame.time_s >= self._segmented_s + _SEGMENT_EVERY_S
+        if due or not (track and track.stable and self._is_predictable(frame, track)):
             return None
         table, before = self._table[track.spot_of[track.seen]], track.positions_m[track.seen]
-        after = before + track.velocities[track.seen] * step_s
+        after = before + track.velocities[track.seen] * (frame.time_s - track.time_s)
         moved = after[:, :2] / after[:, 2:] - before[:, :2] / before[:, 2:]
         pixels = table[:, spots.PIXEL] + self._camera.focal_px * moved
         return track_centroids(frame, table, pixels, after[:, 2], *self._sizes)
@@ -72,7 +75,7 @@ class SpotDetector:
         else:
             table = measure_patches(frame, pixels, depths_m, *self._sizes)
             missed = track.seen & ~self._coincide(pixels, depths_m, table[:, spots.PIXEL])
-            if not missed.any():
+            if not missed.any() or self._is_predictable(frame, track):
                 return table
             box = box_around(self._camera, pixels[missed], depths_m[missed], parameters.STEP_M)
         peaks, peak_depths_m = find_peaks(frame, *self._sizes, box)
