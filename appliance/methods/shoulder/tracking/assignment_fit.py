@@ -52,8 +52,8 @@ class AssignmentFits:
         axes = rotations[:, body.segment_of]
         noise = np.sum(axes * (spots.covariances[assignments] @ axes), axis=2)
         self._sds_m = np.sqrt(np.maximum(body.sds_m[: len(body.names)] ** 2, noise))
-        self._stiffness = (~body.plates / body.ranges)[:, None]
-        relative = np.linalg.inv(ancestry(body.parents)) * self._stiffness
+        self._angle_weights = (~body.plates / body.ranges)[:, None]
+        relative = np.linalg.inv(ancestry(body.parents)) * self._angle_weights
         relative[0] = 0
         modes = np.eye(body.shape_modes_m.shape[1])
         self._prior_jacobian = block_diag(np.zeros((0, 3)), np.kron(relative, np.eye(3)), modes)
@@ -132,7 +132,7 @@ class AssignmentFits:
         jacobian[:, :, :3, turns.stop :] = body.link_jacobian(rotations) @ body.shape_modes_m
         jacobian[:, :, :3] = whiteners @ jacobian[:, :, :3]
         jacobian[:, :, 3:, turns] = rotation_jacobian(own * (facings * tilt_weights)[:, :, None])
-        angles = rotvec_from_matrix(rotations @ rotations[:, body.parents].mT) * self._stiffness
+        angles = rotvec_from_matrix(rotations @ rotations[:, body.parents].mT) * self._angle_weights
         return residuals, jacobian, np.hstack([angles.reshape(len(angles), -1), shapes])
 
     def _first_rotations(self) -> Array:

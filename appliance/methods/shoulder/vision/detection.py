@@ -15,7 +15,7 @@ from appliance.methods.shoulder.vision.search import Box, box_around, find_peaks
 from appliance.samples import Array, Frame
 
 _SEGMENT_EVERY_S = 0.09
-"""Only a segmentation can find a hidden marker again. Centroid tracking serves in between."""
+"""Centroid tracking serves in between. It cannot find a hidden marker again, so one halves this."""
 _SHORT_STEP_S = 0.025
 """Within it, an acceleration of 10 m/s² takes a marker under half its size from its prediction."""
 _SEARCH_MARGIN_M = 0.4
@@ -56,8 +56,9 @@ class SpotDetector:
         return frame.time_s - track.time_s < _SHORT_STEP_S and track.time_s > track.started_s
 
     def _centroids(self, frame: Frame, track: BodyTrack | None) -> Array | None:
-        due = frame.time_s >= self._segmented_s + _SEGMENT_EVERY_S
-        if due or not (track and track.stable and self._is_predictable(frame, track)):
+        if not (track and track.stable and self._is_predictable(frame, track)):
+            return None
+        if frame.time_s >= self._segmented_s + _SEGMENT_EVERY_S * (1 if track.seen.all() else 0.5):
             return None
         table, before = self._table[track.spot_of[track.seen]], track.positions_m[track.seen]
         after = before + track.velocities[track.seen] * (frame.time_s - track.time_s)

@@ -62,7 +62,7 @@ def test_a_spot_that_could_not_is_ignored():
 
 @pytest.mark.parametrize(("name", "pictures"), [("DELT", False), ("STYLr", True)])
 def test_a_marker_that_falls_off_is_named(name, pictures):
-    tracked = tracked_safely(cycling(9, 3.0, falls_off=(name, 0.6), pictures=pictures))
+    tracked = tracked_safely(cycling(9, 2.7, falls_off=(name, 0.3), pictures=pictures))
     assert tracked.good.any() and not tracked.good[-1]
     assert name in tracked.doubts()["marker_missing"]
 
@@ -139,7 +139,7 @@ def test_a_person_who_leaves_is_found_again():
 
 
 def test_hidden_markers_come_from_the_model():
-    tracked = tracked_safely(cycling(11, 2.2, covered_s=(0.6, 2.0)))
+    tracked = tracked_safely(cycling(11, 1.8, covered_s=(0.2, 1.6)))
     hidden = ~tracked.paths.seen
     assert hidden.sum() >= 10
     assert tracked.final_mm[hidden].max() < 8 and not tracked.doubts()
