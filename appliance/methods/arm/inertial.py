@@ -18,7 +18,7 @@ from appliance.signals.orientation import LONGEST_STEP_S, OrientationFilter
 from appliance.signals.orientation_units import UnitCheck
 
 HOLDS_S = 0.025
-"""A reading stands for this long beyond the first or the last sample."""
+"""A reading stands for this long beyond the first or the last sample: a step of a slow sensor."""
 _USUAL_STEP_S = 0.06
 """Three steps of the slowest sensor allowed. In a longer one, the movement is partly a guess."""
 _SUBSTEPS, _TRAPEZOIDS = np.linspace(0, 1, 5), np.array([1, 2, 2, 2, 1]) / 8

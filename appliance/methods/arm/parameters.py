@@ -70,8 +70,10 @@ LEAN_SD, LEAN_IN_LINE_SD = (0.06, 0.015), 0.12
 SWAY_SD_M, SWAY_CORRELATION_S = (0.025, 0.006), 4.0
 LEAN_CHANGE_SD, LEAN_CHANGE_CORRELATION_S = 2.0, 20.0
 HELD, STEADY, USUAL, MOVING, FREE = 0.05, 0.15, 0.3, 0.45, 0.8
-"""Factors on the trunk's sway, whose squares are those on the lean's change. Chosen in simulation."""
+"""Factors on the trunk's sway, whose squares are those on the lean's change. Chosen in simulation.
+The evidence chooses among all but `MOVING`, with which a trunk that is not held is then fitted."""
 LEAN_WALK, SHOULDER_WALK_M = 5e-3, 3e-4
+"""Random walks in a second, by which the live filter follows a person who shifts."""
 
 CAREFUL, CAREFUL_CORRELATION_S = 0.1, 0.04
 """In a careful set-up its errors are this share of those above, and others last this long."""

@@ -20,6 +20,7 @@ BAND_HUES_DEG = {
     "magenta": 305.0,
     "pink": 330.0,
 }
+# Guesses: the saturation of a tinted white, and the size of a hall.
 _PALEST_SAMPLE = 0.25
 _FARTHEST_SHOULDER_M = 20.0
 

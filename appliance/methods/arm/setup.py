@@ -8,7 +8,7 @@ from appliance.errors import InputError
 from appliance.geometry.camera import Camera
 from appliance.geometry.poses import make_pose
 from appliance.geometry.rotations import matrix_from_rotvec
-from appliance.methods.arm.parameters import GUESSED_LENGTH_SD, MEASURED_SD_M, NEAREST_M, SHARE_OF_HEIGHT
+from appliance.methods.arm.parameters import NEAREST_M, SHARE_OF_HEIGHT
 from appliance.methods.arm.settings import ArmSettings
 from appliance.methods.base import Setup
 from appliance.samples import Array
@@ -41,15 +41,6 @@ class ArmSetup:
     def likely_up(self) -> Array:
         """Images are upright, so an unknown vertical is near the image's."""
         return -self.camera.camera_from_world[1, :3] if self.up is None else self.up
-
-    def length_sd_m(self, share_if_measured: float) -> list[float]:
-        """Of the upper arm and the forearm."""
-        return [
-            share_if_measured * MEASURED_SD_M if measured else GUESSED_LENGTH_SD * abs(length_m)
-            for measured, length_m in zip(
-                self.lengths_measured, (self.upper_arm_m, self.forearm_m), strict=True
-            )
-        ]
 
     def in_a_mirror(self) -> "ArmSetup":
         """For pictures that are flipped about their middle column, which is beside the principal point."""

@@ -156,7 +156,7 @@ def _rotations(setup: ArmSetup) -> Array:
 
 
 def _ranges_m(setup: ArmSetup) -> tuple[float, float]:
-    """The least and the greatest distance from the camera to the wrist."""
+    """From the camera to the wrist, at least and at most. It rules out false rivals, which cost time."""
     if setup.shoulder is None:
         return p.NEAREST_M, p.FARTHEST_M
     range_m = float(np.linalg.norm(setup.shoulder - setup.camera.position))

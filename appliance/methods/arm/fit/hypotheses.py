@@ -15,6 +15,7 @@ from appliance.methods.arm.setup import ArmSetup
 from appliance.samples import Array
 
 DRAWS = 64
+"""They give a standard deviation to within a tenth."""
 _COST_SCALE, _SET_UP_COST_SCALE = 8.0, 4.0
 """Guesses. They are two in theory, but errors that last for many frames magnify differences of cost.
 That holds less for the set-up, whose evidence comes mostly from its priors' widths."""

@@ -19,8 +19,9 @@ from appliance.samples import Array
 
 _EYE = np.eye(3)
 _FULL_REACH_M = 0.5
+"""About an adult's. It only gives the last pattern of the lean the size of the others."""
 _ROUNDING_M = 0.005
-"""Keeps the reach's length differentiable at home."""
+"""Keeps the reach's length differentiable at home (a choice)."""
 _ON_SENSOR = slice(x.ELBOW.start, x.BAND.stop)
 
 

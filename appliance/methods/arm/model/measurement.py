@@ -14,7 +14,7 @@ from appliance.methods.arm.parameters import NEAREST_M
 from appliance.samples import Array
 
 _ROUNDING = 0.1
-"""Fades the band's bulge out where the forearm points at the camera."""
+"""Fades the band's bulge out where the forearm points at the camera (a choice)."""
 _LIMB_OF_JOINT = [0, 0, 1]
 _BIAS_COLUMNS = np.arange(x.LANDMARK_BIAS.start, x.LANDMARK_BIAS.stop).reshape(3, 2, 3)
 

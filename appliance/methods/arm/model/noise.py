@@ -36,7 +36,8 @@ def initial_state(setup: ArmSetup, up: Array, prior: ArmPrior) -> tuple[Array, A
     by_eye, share = (0.0, p.CAREFUL) if prior.careful else (1.0, 1.0)
     tilt_sd = p.UNKNOWN_TILT_SD_RAD if setup.up is None else share * p.TILT_SD_RAD
     shoulder_sd = share * p.MEASURED_SD_M
-    upper_arm_sd, forearm_sd = setup.length_sd_m(share)
+    guessed_sd = p.GUESSED_LENGTH_SD * np.abs([setup.upper_arm_m, setup.forearm_m])
+    upper_arm_sd, forearm_sd = np.where(setup.lengths_measured, share * p.MEASURED_SD_M, guessed_sd).tolist()
     landmark_sd = np.tile([p.LANDMARK_BIAS_SD_M, p.LANDMARK_POSTURE_SD_M, p.LANDMARK_POSTURE_SD_M], 6)
     parts: list[tuple[slice | int, Array | float, Array | float]] = [
         (slice(x.ATTITUDE.stop), np.nan, 1.0),

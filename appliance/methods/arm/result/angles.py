@@ -14,6 +14,7 @@ ANGLE_NAMES = (
     "shoulder_rotation",
     "elbow_flexion",
 )
+# Choices.
 _BENT_ENOUGH_RAD = math.radians(30)
 """A straighter elbow does not show how the upper arm is turned."""
 _OVERHEAD_RAD = math.radians(135)
