@@ -45,6 +45,19 @@ def test_a_few_markers_are_not_taken_for_the_other_arms():
         assert not (labels and labels.other_side)
 
 
+def test_scattered_spots_that_fit_a_body_poorly_get_no_names():
+    """In each of these draws, most markers find a spot that has no rival."""
+    scene = cycling(0, 0.1, pictures=False)
+    table, camera = next(scene.recording.samples()).values["spots"], scene.recording.setup.cameras["cam"]
+    labeller, nothing = MarkerLabeller(build_link_tree(PAPER_MARKERS, "left", 1720, {})), np.full(13, UNSEEN)
+    named = 0
+    for random in map(np.random.default_rng, (10, 17, 20, 22, 26, 36)):
+        scattered = random.choice(table, 24)
+        scattered[:, :2] = random.uniform(table[:, :2].min(axis=0), table[:, :2].max(axis=0), (24, 2))
+        named += labeller.label(locate_spots(scattered, camera), nothing, nothing) is not None
+    assert named <= 1
+
+
 def test_a_lab_can_define_its_own_set():
     table = PAPER_MARKERS.model_dump()
     del table["segments"]["cluster"], table["segments"]["forearm"]
