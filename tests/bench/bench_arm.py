@@ -6,7 +6,8 @@ are no independent test.
 
 The paper's table is of one run of about 80 frames, so its estimators are scored over the first 80 frames of
 movement. They are given the heading, the clock and the starting state from our fit, and each its best noise
-level of three. They show that the paper's comparison repeats. No claim for our estimator rests on them.
+level of three. The two particle filters give the mean of ten seeds. They show that the paper's comparison
+repeats. No claim for our estimator rests on them.
 
 The random clinics use simulated detections, of the band and of the network's joints, and no images. They draw
 the exercise, the view, the body, the mounting, the lens and the clocks. Of five, two have the network and the
@@ -186,8 +187,10 @@ def paper_figures():
     _, stored, truth = trial("arm-circle")
     moving = with_samples(stored, [sample for sample in stored.samples() if sample.time_s > 2])
     for estimator, paper_mm in PAPER_MM.items():
-        points = measure(with_setup(moving, estimator=estimator)).result.points
-        error_mm, beside = rms(errors_mm(points, truth)[:80, 2]), f"the paper, on a person: {paper_mm}"
+        seeds = range(10 if estimator in ("paper", "unconstrained") else 1)
+        runs = (measure(with_setup(moving, estimator=estimator, seed=seed)).result for seed in seeds)
+        error_mm = np.mean([rms(errors_mm(run.points, truth)[:80, 2]) for run in runs])
+        beside = f"the paper, on a person: {paper_mm}"
         yield Figure(f"arm-circle, 80 frames, {estimator}, wrist", error_mm, "mm", "rendered", beside)
 
 
