@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 RECIPE := pyproject.toml constraints.txt scripts/system-packages scripts/python-packages
+# Reordered by their number of tests, the files of one long test would come last, and leave a core idle.
+PARALLEL := -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 .PHONY: setup demo demo-home cluster-test test test-3.13 lint bench soak vm-test arm-test train constraints words
 
@@ -13,7 +15,7 @@ demo-home: setup
 	$(BIN)/kinebox demo-home $(ARGS)
 
 test: .venv/.ready-for-tests
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/pytest $(PARALLEL) $(ARGS)
 
 # From Python 3.12 on, av, numpy, scipy and contourpy have other pins. These tests cover all our use of av,
 # each method from its samples to its report, and the mathematics that the methods share.
@@ -23,7 +25,7 @@ ON_3_13 := tests/sources tests/formats tests/signals tests/geometry tests/biomec
 	tests/runtime/devices/test_holding.py
 
 test-3.13: .venv-3.13/.ready
-	.venv-3.13/bin/pytest -n auto --maxprocesses 4 --dist loadfile \
+	.venv-3.13/bin/pytest $(PARALLEL) \
 		-o 'filterwarnings=error::DeprecationWarning:appliance.*' $(ON_3_13) $(ARGS)
 
 lint: .venv/.ready-for-tests
