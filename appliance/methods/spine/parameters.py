@@ -4,7 +4,7 @@ A group's comment gives its source. "Tuned" means chosen on the simulator, and n
 """
 
 # Measured on rendered pictures: the noise of a blob's centre, across its ray, for a hole seen squarely.
-NOISE_PX = 0.28
+NOISE_PX = 0.26
 
 # The process noise. Guesses from how fast a person bends, tuned.
 ACCELERATION_M_S2, JOLT_M, LEVER_PITCHES = 2.0, 0.0015, 9.0
