@@ -13,6 +13,7 @@ from appliance.methods.centre.model.card import POWERS, Card
 from appliance.methods.centre.model.joint import Anchor, Joint
 from appliance.methods.centre.model.measurement import CONSTANTS, POSES, CentreState, MarkerViews
 from appliance.methods.centre.model.skin import Skin, fit_skin
+from appliance.methods.centre.model.square_pose import SquareTrack
 from appliance.methods.centre.patterns import SQUARE, grid_nodes_mm, marker_cells
 from appliance.methods.centre.vision.alignment import PatternAligner, corner_response
 from tests.support import numerical_jacobian
@@ -35,6 +36,16 @@ def test_the_jacobian_is_the_residuals():
         lambda step: measurement.residuals(state.moved(step), views), np.zeros(POSES + CONSTANTS)
     )
     np.testing.assert_allclose(measurement.jacobian(state, views), numeric, atol=1e-7)
+
+
+@pytest.mark.parametrize("tilt_rad", [0, 0.3])
+def test_a_symmetric_view_of_a_square_gives_its_pose(tilt_rad):
+    rotation = matrix_from_rotvec(np.array([tilt_rad, 0, 0]))
+    for range_m in np.linspace(0.55, 0.7, 300):
+        corners = np.pad(0.0325 * SQUARE, ((0, 0), (0, 1))) @ rotation.T + [0, 0, range_m]
+        poses = SquareTrack(0.0325, 1e-5).update(0, measurement.project(corners))
+        assert np.isfinite(poses).all()
+        np.testing.assert_allclose(poses[0], make_pose(rotation, np.array([0, 0, range_m])), atol=0.02)
 
 
 def test_the_gradient_is_the_costs():

@@ -17,6 +17,8 @@ from appliance.samples import Array
 
 _JITTER_RAD, _TURN_RAD_PER_S = np.radians([3, 40])
 """Guesses at how far a marker's face turns between frames, by noise and by motion."""
+_NUDGE = 1e-6 * np.array([[1, 2], [-3, 1], [0, -2], [2, 0]])
+"""Breaks a view's symmetry, by some thousandths of a pixel."""
 
 
 class SquareTrack:
@@ -33,9 +35,13 @@ class SquareTrack:
 
     def update(self, time_s: float, points: Array) -> Array:
         """(2, 4, 4) `camera_from_square`, the likelier first, from (4, 2) corners on the plane z = 1."""
-        _, turns, shifts, rms = cv2.solvePnPGeneric(
-            self._square, points, np.eye(3), np.zeros(5), flags=cv2.SOLVEPNP_IPPE
-        )
+        # Where a side is exactly across the line of sight, IPPE may take the root of a rounding error.
+        for corners in (points, points + _NUDGE):
+            _, turns, shifts, rms = cv2.solvePnPGeneric(
+                self._square, corners, np.eye(3), np.zeros(5), flags=cv2.SOLVEPNP_IPPE
+            )
+            if np.isfinite(rms).all():
+                break
         poses = make_pose(np.array([cv2.Rodrigues(turn)[0] for turn in turns]), np.reshape(shifts, (2, 3)))
         squares, normals = points.size * np.ravel(rms) ** 2, poses[:, :3, 2]
         self._squares += squares.min()
