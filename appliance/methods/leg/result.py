@@ -27,7 +27,6 @@ _NOT_MEASURED = {
 class Walk:
     strides: Sequence[gait.Stride]
     turns: Sequence[gait.Turn]
-    stride_s: float
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,7 @@ def leg_result(
         "activity": leg.activity,
     }
     if leg.walk:
-        details["gait"] = {name: asdict(leg.walk)[name] for name in ("strides", "turns")}
+        details["gait"] = asdict(leg.walk)
     return Result(
         _headline(measures, leg.zero, "left" if anatomy.is_left else "right"),
         measures,

@@ -138,6 +138,22 @@ def test_a_clock_that_is_late_and_fast_is_measured_and_corrected():
     assert estimates[-1].quality == "check"
 
 
+@pytest.mark.parametrize(
+    ("options", "drift_deg_s", "delay_s", "found"),
+    [({"activity": "walking", "turn_deg": 120}, 2, 0, set()), ({}, 0.5, 0.4, {"clocks_differ"})],
+)
+def test_a_drifting_heading_neither_passes_for_a_delay_nor_hides_one(options, drift_deg_s, delay_s, found):
+    drifts = (drift_deg_s, -drift_deg_s)
+    scene = leg(duration_s=25, own_quaternions=True, drift_deg_s=drifts, start_posture="standing", **options)
+
+    def orientation_alone(s):
+        return replace(s, time_s=s.time_s + delay_s * (s.role == "shank"), acc=None, gyr=None)
+
+    result = final(changed(scene.recording, orientation_alone))
+    assert codes(result) == found
+    assert error_deg(result, scene, "knee_flexion") < 1.5
+
+
 def test_a_slow_sensors_filter_is_not_taken_for_a_delay(walked):
     assert abs(walked.measures["shank_delay"].value) < 4
 

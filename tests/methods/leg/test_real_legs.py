@@ -70,14 +70,15 @@ def test_live_angles_stop_at_a_faulty_gyro_and_come_back(shared):
     ]
 
 
-def test_a_late_clock_that_orientations_alone_cannot_measure_is_never_good(shared):
+@pytest.mark.parametrize(("trial", "from_s", "to_s"), [("imu-walk-brisk", 3, 15), ("imu-walk", -1, 30)])
+def test_a_late_clock_that_orientations_alone_cannot_measure_is_never_good(shared, trial, from_s, to_s):
     filters = {role: OrientationFilter() for role in ("thigh", "shank")}
 
     def late(s):
-        if 3 < s.time_s < 15 and not round(200 * s.time_s) % 4:
+        if from_s < s.time_s < to_s and not round(200 * s.time_s) % 4:
             return ImuSample(s.role, s.time_s + 0.3 * (s.role == "shank"), quat=filters[s.role].update(s))
 
-    assert "delay_not_seen" in codes(final(changed(open_trial(shared / "trials/imu-walk-brisk"), late)))
+    assert "delay_not_seen" in codes(final(changed(open_trial(shared / "trials" / trial), late)))
 
 
 def test_a_walk_at_50_hz_with_no_rest_and_a_large_bias_needs_no_correction_of_its_clocks(shared):

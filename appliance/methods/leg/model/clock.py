@@ -14,8 +14,9 @@ import numpy as np
 from appliance.estimation.cholesky import solve_spd
 from appliance.estimation.delay import SIGNIFICANT_SDS, ClockFit, align_signals, fit_clock
 from appliance.methods.leg import parameters as p
-from appliance.methods.leg.model.frames import about_z
+from appliance.methods.leg.model.joint import fit_knee
 from appliance.methods.leg.model.motion import MotionTrack
+from appliance.methods.leg.model.pair import sensor_pair
 from appliance.samples import Array
 
 _MOST_KEYS = 1500
@@ -53,13 +54,16 @@ def find_clock(
     most_s = min(p.MOST_DELAY_S, (last_s - first_s) / 4)
     if not (_moves(thigh, time_s) and _moves(other, time_s)):
         return SensorClock(ClockFit())
-    if sharp := thigh.has_accelerations and other.has_accelerations:
+    doubted = unsynchronised
+    if thigh.has_accelerations and other.has_accelerations:
         residuals = _centre_residuals(thigh, other, time_s)
         most_rate = p.MOST_CLOCK_RATE * (last_s - first_s > _LEAST_RATE_SPAN_S)
         fit, floor_s = fit_clock(residuals, span_s, most_s, p.SMOOTHING_S, most_rate), p.DELAY_FLOOR_S
     else:
         residuals = _hinge_residuals(thigh, other, time_s, one_north)
         fit, floor_s = fit_clock(residuals, span_s, most_s, p.KEY_S), p.COORDINATION_SD_S
+        # The hinge may reject that the clocks agree without showing the delay. The centre would show it.
+        doubted |= _rejects(residuals, ClockFit(), fit)
         spins = [track.motion(time_s).spin for track in (thigh, other)]
         if np.isfinite(spins).all(axis=(0, 2)).sum() > p.STRIDE_KEYS:
             together = align_signals(time_s, spins[0], time_s, spins[1], most_s, p.KEY_S)
@@ -67,11 +71,9 @@ def find_clock(
     fit = replace(fit, delay_sd_s=math.hypot(fit.delay_sd_s, floor_s))
     largest_s = abs(fit.delay_s) + abs(fit.rate) * (last_s - first_s) / 2
     significant = largest_s > SIGNIFICANT_SDS * fit.delay_sd_s
-    # The hinge may reject that the clocks agree without showing the delay. The centre would show it.
-    doubted = unsynchronised or ((significant or not sharp) and _rejects(residuals, ClockFit(), fit))
-    if significant and not doubted:
-        return SensorClock(replace(fit, delay_sd_s=math.hypot(fit.delay_sd_s, largest_s)))
-    return SensorClock(fit, doubted, significant)
+    if significant and not (unsynchronised or _rejects(residuals, ClockFit(), fit)):
+        return SensorClock(replace(fit, delay_sd_s=math.hypot(fit.delay_sd_s, largest_s)), doubted)
+    return SensorClock(fit, doubted or significant, significant)
 
 
 def _moves(track: MotionTrack, time_s: Array) -> bool:
@@ -105,11 +107,13 @@ def _centre_residuals(thigh: MotionTrack, other: MotionTrack, time_s: Array) -> 
 def _hinge_residuals(
     thigh: MotionTrack, other: MotionTrack, time_s: Array, one_north: bool
 ) -> Callable[[ClockFit], Array]:
-    """The axes are the first singular vectors of the sum of R1ᵀ Z R2, for the heading Z that fits best."""
-    upper, lower = thigh.motion(time_s).rotation, other.motion(time_s).rotation
-    products = np.einsum("tai,tbj->abij", np.nan_to_num(upper), np.nan_to_num(lower))
-    headings = about_z(np.radians(np.arange(1 if one_north else 360)))
-    lower = headings[np.linalg.norm(np.tensordot(headings, products), 2, axis=(1, 2)).argmax()] @ lower
+    """The axes are the first singular vectors of the sum of R1ᵀ Z R2, where Z turns by the relative heading.
+
+    That drifts, which would hide a delay or pass for one. So it is taken from a fit of the knee.
+    """
+    lower = other.motion(time_s).rotation
+    if not one_north and (pair := sensor_pair({"thigh": thigh, "shank": other}, "thigh", "shank")):
+        lower = fit_knee(pair)[0].turns(time_s)[1] @ lower
 
     def residuals(clock: ClockFit) -> Array:
         relative = thigh.motion(clock.to_reference(time_s)).rotation.mT @ lower

@@ -1,11 +1,13 @@
 """The frame that the hip's angles count from: the pelvis's own, or one that faces with the person."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from appliance.clinical.gait import Stride
 from appliance.estimation.blocks import in_blocks
 from appliance.geometry.rotations import angle_between, nearest_rotation, tangents, unit
 from appliance.methods.leg import parameters as p
@@ -17,10 +19,11 @@ from appliance.methods.leg.model.pair import SensorPair
 from appliance.samples import Array
 
 
-def facing(time_s: Array, heading: Array, stride_s: float | None) -> Array:
+def facing(time_s: Array, heading: Array, strides: Sequence[Stride]) -> Array:
     """The way that the person faces, from the (times,) heading of the thigh or the pelvis, which may wrap.
 
-    A running median keeps a turn that lasts, and drops the hip's own. In a walk it spans one stride.
+    A running median keeps a turn that lasts, and drops the hip's own. It spans one stride while the
+    person walks. Only there, since so short a one would follow any slower rotation of the hip.
     """
     seen = np.isfinite(heading)
     grid = np.arange(time_s[seen][0], time_s[seen][-1] + p.KEY_S, p.KEY_S)
@@ -31,9 +34,15 @@ def facing(time_s: Array, heading: Array, stride_s: float | None) -> Array:
         windows = np.lib.stride_tricks.sliding_window_view(np.pad(steady, reach, "edge"), 2 * reach + 1)
         return np.interp(time_s, grid, in_blocks(partial(np.median, axis=1), windows))
 
-    found = running_median(stride_s or p.FACING_S)
-    in_place = stride_s is None and np.ptp(found) < p.HIP_TURN_RAD
-    return running_median(p.FACING_IN_PLACE_S) if in_place else found
+    found = running_median(p.FACING_S)
+    if not strides:
+        return running_median(p.FACING_IN_PLACE_S) if np.ptp(found) < p.HIP_TURN_RAD else found
+    stride_s = float(np.median([stride.duration_s for stride in strides]))
+    away_s = np.full(len(grid), np.inf)
+    for stride in strides:
+        away_s = np.minimum(away_s, np.abs(grid - stride.start_s - stride.duration_s / 2))
+    walking = np.interp(time_s, grid, np.clip(2 - away_s / stride_s, 0, 1))
+    return found + walking * (running_median(stride_s) - found)
 
 
 def mount_pelvis(mounting: Mounting, pair: SensorPair) -> tuple[Mounting, JointFit | None]:

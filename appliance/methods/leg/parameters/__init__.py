@@ -46,9 +46,9 @@ LYING_RAD = math.radians(60)
 STANCE_RAD = (math.radians(12), math.radians(20))
 """A still leg whose thigh and shank lean less than this is standing."""
 FACING_S = 6.0
-"""With no strides, a turn that lasts over half of this is the person's."""
+"""Away from any stride, a turn that lasts over half of this is the person's."""
 FACING_IN_PLACE_S = 60.0
-"""The same for someone whose thigh turns no further than a hip can."""
+"""The same for someone who takes no strides, and whose thigh turns no further than a hip can."""
 USUAL_HIP_TURN_RAD, HIP_TURN_RAD = math.radians(20), math.radians(60)
 """How far a hip turns the thigh about the vertical in a stride or a squat, and at the most."""
 LOWEST_RAW_RATE_HZ = 24.0

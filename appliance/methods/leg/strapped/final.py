@@ -46,7 +46,7 @@ def finish_strapped(
     frames = frames if has_pelvis else hinged
     walk = _find_walk(time_s, hinged, heading := body_heading(frames))
     if not mounting.on_the_side:
-        turn = about_z(-facing(time_s, heading, walk.stride_s if walk else None))
+        turn = about_z(-facing(time_s, heading, walk.strides if walk else ()))
         for segment in frames.swapaxes(0, 1):
             segment[:] = turn @ segment
     axes = None
@@ -82,4 +82,4 @@ def _find_walk(time_s: Array, hinged: Array, heading: Array) -> Walk | None:
     if len(strides) < p.FEWEST_STRIDES:
         return None
     stride_s = gait.stride_timing(strides).stride_time_s
-    return Walk(strides, gait.find_turns(time_s, heading, stride_s), stride_s)
+    return Walk(strides, gait.find_turns(time_s, heading, stride_s))
