@@ -89,7 +89,8 @@ class LabelTracker:
             track.predict(time_s)
             track.correct(spots, self._nothing)
             self.track = None if track.lost else track
-        if searched and time_s >= self.search_due_s:
+        # Stored detections were searched when their own tracker asked. A spot for each marker serves too.
+        if time_s >= self.search_due_s and (searched or self._lacks_names_for(spots)):
             self._search(time_s, spots, by_hand)
         if (track := self.track) is None:
             self.search_due_s = self._searched_s + _SOONEST_S
@@ -105,6 +106,10 @@ class LabelTracker:
         positions = np.where((placed & self._named)[:, None], track.positions_m, np.nan)
         state = track.spot_of, track.update, self._marker_tracks, track.filter.posture
         return TrackedFrame(time_s, spots.table, positions, placed, *state, confirmed)
+
+    def _lacks_names_for(self, spots: Spots) -> bool:
+        named = self.track is not None and (self.track.seen & self._confirmed).all()
+        return not named and len(spots) >= len(self._nothing)
 
     def _is_urgent(self, track: BodyTrack, spots: Spots) -> bool:
         """Whether a search could settle a name, a lost limb, or a spot where a marker is missing."""
