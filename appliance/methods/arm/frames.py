@@ -99,6 +99,21 @@ class ArmFrameLog:
             tracks[-1][frame[own]] = blobs[own]
         return tracks
 
+    def whole_tracks(self, frames: slice) -> Array:
+        """(frames, 10) the band, with gaps filled from the tracks that were mostly taken for it.
+
+        The live estimator takes no blob before it starts, and a slow movement can start it very late.
+        """
+        band = self.band[frames].copy()
+        blobs, frame = self.flat(frames)
+        chosen = band[frame, TRACK]
+        for number in np.unique(chosen[np.isfinite(chosen)]):
+            own = blobs[:, TRACK] == number
+            if (chosen[own] == number).sum() > np.isfinite(chosen[own]).sum() / 2:
+                gaps = own & np.isnan(chosen)
+                band[frame[gaps]] = blobs[gaps]
+        return band
+
     def _link(self, time_s: float, blobs: Array) -> list[int]:
         """Each blob's track. Nearest pairs go first, so a still decoy keeps its own as the band passes."""
         self._open = {key: last for key, last in self._open.items() if time_s - last[0] <= LONGEST_BLINK_S}

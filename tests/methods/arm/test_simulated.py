@@ -256,6 +256,18 @@ def test_a_piece_too_slow_to_align_is_fitted_from_the_live_filter_s_state(short_
     assert worst_mm(result.points, scene.truth) < 25
 
 
+def test_the_band_counts_from_before_the_live_filter_starts(monkeypatch):
+    """The guided raises are so slow that the filter starts only with the exercise."""
+    monkeypatch.setattr("appliance.simulator.arm_motion._RAISE_S", 11.5)
+    options = {"exercise": "reach", "range_deg": 65, "repetitions": 1, "frame_rate_hz": 10}
+    scene = simulate(5, rendered=False, imu=ImuModel(rate_hz=50, clock_offset_s=0.04), **options)
+    outcome = measure(scene.recording)
+    assert scores(outcome.live, scene.truth)["coverage"] < 0.3
+    assert outcome.result.quality == "good"
+    assert outcome.result.measures["band_seen"].value > 95
+    assert worst_mm(outcome.result.points, scene.truth) < 20
+
+
 def test_a_camera_knocked_half_way_is_never_good():
     def knocked(found):
         return replace(found, values={"blobs": found.values["blobs"] + np.array([40, 15, 0, 0, 0, 40, 15])})

@@ -91,7 +91,7 @@ def fit_recording(
         known, time_s = setup, log.time_s[span]
         if trajectory.first and last:
             known = replace(trajectory.first.learnt(), clock_s=last.sensor_time_s(time_s)[0] - time_s[0])
-        return fit_piece(ArmWindow(known, imu, log, span, log.band[span], guide.held_until_s))
+        return fit_piece(ArmWindow(known, imu, log, span, log.whole_tracks(span), guide.held_until_s))
 
     for span in pieces(imu, log, guide.from_s):
         fit = fitted(span)
