@@ -13,6 +13,7 @@ from appliance.settings import parse_settings
 from tests.methods.spine.scenes import (
     as_blobs,
     brief,
+    filmed,
     run,
     turned,
     warnings,
@@ -235,3 +236,16 @@ def test_cameras_without_a_common_calibration_are_refused():
 def test_impossible_settings_are_refused(table, words):
     with pytest.raises(InputError, match=words):
         parse_settings(SPEC.settings, table, "trial.toml", "spine")
+
+
+def test_rows_that_return_bend_nothing_when_the_cameras_run_freely():
+    scene = brief(exercise="side_bend", cameras=3, frame_rate_hz=10, range_deg=45, repetition_s=1.8)
+
+    def hidden(_, time_s, rows):
+        return (abs(rows - 2) < 2) & (0.6 < time_s < 0.85)
+
+    plain, covered = (
+        run(filmed(scene, np.random.default_rng(0), clinic=True, hidden=hides))[0] for hides in (None, hidden)
+    )
+    for name in ("flexion_range", "twist_range"):
+        assert covered.measures[name].value < plain.measures[name].value + 1

@@ -158,6 +158,9 @@ class TapeTracker:
                 if not (forward_sd > np.maximum(1.5 * state.sd, p.FOUND_SD_M)).any():
                     break
                 guide = state.lattice.take(forward.lattice, forward.known_to(p.REPORTED_SD_M))
+                # Cameras that run freely saw the holes at other times, which only a velocity can undo.
+                velocity = state.lattice.take(forward.lattice, forward.velocity)
+                state = replace(state, velocity=state.lattice.local_mean(velocity))
             if (match := self._match(state, moment, guide)).is_sound:
                 track.record(state := state.updated(moment.time_s, match.information), match.views)
 
