@@ -25,6 +25,7 @@ ON_TAPE_PITCHES = 1.25  # From a blob to the nearest hole, if it is one that has
 SLIDE_PITCHES = 0.7  # Along the tape, from a track to a lattice that is its own: well under the period of 2.
 AREA_SHARES = (0.35, 2.0)  # Of the area that a hole should have.
 RELIABLE_SHARE, EXPLAINED_SHARE = 0.7, 0.85  # Of the blobs on the tape: a camera agrees, and a fit is sound.
+LONG_STEP_S = 0.05  # Over a longer step, an end of the tape can be a whole hole from its prediction.
 LONGEST_GAP_S = 0.22  # At 0.2 m/s the tape moves by two rows, the pattern's period, in this time.
 FEWEST_HOLES, ENOUGH_BLOBS = 4, 12  # Two rows, and five.
 MOST_BLOBS = 160  # The longest tape has 112 holes.

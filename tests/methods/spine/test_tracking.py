@@ -242,7 +242,7 @@ def test_rows_that_return_bend_nothing_when_the_cameras_run_freely():
     scene = brief(exercise="side_bend", cameras=3, frame_rate_hz=10, range_deg=45, repetition_s=1.8)
 
     def hidden(_, time_s, rows):
-        return (abs(rows - 2) < 2) & (0.6 < time_s < 0.85)
+        return (abs(rows - 2) < 2) & (0.6 < time_s < 0.95)
 
     plain, covered = (
         run(filmed(scene, np.random.default_rng(0), clinic=True, hidden=hides))[0] for hides in (None, hidden)

@@ -105,6 +105,8 @@ def match_holes(
     if np.count_nonzero(left_over) >= 2:
         reliable = usable & [count.explained > p.RELIABLE_SHARE * count.near for count in counts]
         disputed = _disputed(lattice, hole, near & astray & reliable[:, None])
+    if abs(moment.time_s - state.time_s) > p.LONG_STEP_S:
+        disputed |= _loose_ends(lattice, weights.sum(axis=0) > 0)
     if sum(len(frame.blobs) - counts[frame.camera].explained >= 2 for frame in moment.frames) >= 2:
         spare += _past_ends(cameras, pattern, lattice, start, moment, astray)
     if np.count_nonzero(disputed):
@@ -152,6 +154,12 @@ def _disputed(lattice: Lattice, nearest_hole: Indices, left_over: Flags) -> Flag
     apart = np.abs(lattice.row[nearest_hole][..., None] - np.arange(lattice.rows))
     rows = np.flatnonzero(((apart <= 1) & left_over[..., None]).any(axis=1).sum(axis=0) >= 2)
     return (np.abs(lattice.row[:, None] - rows) <= 2).any(axis=1)
+
+
+def _loose_ends(lattice: Lattice, matched: Flags) -> Flags:
+    """The holes past the outermost rows that are matched whole. A part of a row also fits one hole over."""
+    whole = np.flatnonzero(np.bincount(lattice.row, ~matched) == 0)
+    return (lattice.row < whole.min(initial=lattice.rows)) | (lattice.row > whole.max(initial=-1))
 
 
 def counted_votes(
