@@ -9,6 +9,8 @@ from tests.support import ROOT, SHARED
 
 # No test may take up a real device, or search beyond this computer.
 os.environ["KINEBOX_DISCOVERY"] = "off"
+# For the workers, as the command sets it for itself: on small matrices further threads only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "quick",
