@@ -9,7 +9,7 @@ from appliance.geometry.rotations import unit
 from appliance.methods.spine import parameters as p
 from appliance.methods.spine.model.cameras import CameraArray, Moment, square_distances
 from appliance.methods.spine.model.filter import HoleInformation, TapeState, local_step, ray_information
-from appliance.methods.spine.model.lattice import Flags, Indices, Lattice, TapePattern
+from appliance.methods.spine.model.lattice import Flags, Indices, Lattice, TapePattern, at_the_ends
 from appliance.methods.spine.model.ribbon import normals, ribbon_maps
 from appliance.samples import Array
 
@@ -158,8 +158,7 @@ def _disputed(lattice: Lattice, nearest_hole: Indices, left_over: Flags) -> Flag
 
 def _loose_ends(lattice: Lattice, matched: Flags) -> Flags:
     """The holes past the outermost rows that are matched whole. A part of a row also fits one hole over."""
-    whole = np.flatnonzero(np.bincount(lattice.row, ~matched) == 0)
-    return (lattice.row < whole.min(initial=lattice.rows)) | (lattice.row > whole.max(initial=-1))
+    return at_the_ends(np.bincount(lattice.row, ~matched) > 0)[lattice.row]
 
 
 def counted_votes(
