@@ -10,11 +10,9 @@ import pytest
 from appliance.errors import NotMeasurableError
 from appliance.geometry.rotations import unit
 from appliance.methods.shoulder.checks.tracking import tracking_notices
-from appliance.methods.shoulder.tracking.markers import MarkerTracking
 from appliance.methods.shoulder.vision import detection
 from appliance.methods.shoulder.vision.centroids import track_centroids
 from appliance.methods.shoulder.vision.patches import segment
-from appliance.samples import Frame
 from appliance.simulator.shoulder import figure
 from tests.methods.shoulder.tracking.scenes import cycling, decoded, track, with_frames, with_setup
 from tests.support import rms
@@ -46,11 +44,7 @@ def plain_scene():
 
 def test_stored_spots_are_named_again_where_their_own_tracker_needed_no_search():
     scene = cycling(3, 2, pictures=False)
-    setup = scene.recording.setup
-    tracking, stored = MarkerTracking(setup.settings, setup.subject, setup.cameras["cam"]), []
-    for sample in scene.recording.samples():
-        stored.append(tracking.detect(sample) if isinstance(sample, Frame) else sample)
-        tracking.observe(stored[-1])
+    stored = list(scene.recording.samples())
     later = [
         replace(found, values={"spots": found.values["spots"]}) for found in stored if found.time_s > 1.2
     ]
